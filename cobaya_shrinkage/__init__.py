@@ -1,0 +1,32 @@
+"""A Cobaya likelihood for covariances estimated from few simulations.
+
+Only the names below are public. The modules beneath may change between releases.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError, InputWarning
+from .linear import LinearPosterior, fit_linear
+from .plugin.likelihood import ShrinkageLikelihood
+
+if TYPE_CHECKING:
+    from .analysis.report import Report, report
+
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "LinearPosterior",
+    "Report",
+    "ShrinkageLikelihood",
+    "fit_linear",
+    "report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # The report brings in matplotlib, which a chain on a cluster has no use for.
+    if name in ("Report", "report"):
+        from .analysis import report as module
+
+        return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

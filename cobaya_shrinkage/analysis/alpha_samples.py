@@ -1,0 +1,111 @@
+"""Alpha's posterior in a chain, and the chain under another prior for it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from cobaya.tools import get_scipy_1d_pdf
+from getdist import MCSamples
+from scipy import stats
+
+from ..arrays import Array
+from ..stats.alpha_integral import AlphaIntegral
+from ..stats.alpha_prior import Beta, power_at_one
+from ..stats.likelihood import MarginalAlpha
+from .chains import Chain
+from .models import Instance
+
+_DRAWS = 20_000
+_LEAST_SHARE = 0.1
+_LEAST_EFFECTIVE = 100
+
+
+@dataclass(frozen=True)
+class AlphaSamples:
+    """Weighted values of alpha, and ln(new weight / old) of some chain rows under a new prior."""
+
+    values: Array
+    weights: Array
+    prior: Any
+    rows: Array
+    row_weights: Array
+    log_ratios: Callable[[Beta], Array]
+
+    @property
+    def mean(self) -> float:
+        return float(np.average(self.values, weights=self.weights))
+
+    @property
+    def deviation(self) -> float:
+        return float(np.sqrt(np.cov(self.values, aweights=self.weights, ddof=0)))
+
+
+def sampled_alpha(chain: Chain, name: str) -> AlphaSamples:
+    prior = get_scipy_1d_pdf(chain.info["params"][name]["prior"])
+    # The chain's eight digits may round alpha onto the edge of its range.
+    values, weights = chain.samples[name].clip(1e-12, 1 - 1e-9), chain.samples.weights
+
+    def log_ratios(beta: Beta) -> Array:
+        return stats.beta.logpdf(values, *beta) - prior.logpdf(values)
+
+    return AlphaSamples(values, weights, prior, np.arange(len(values)), weights, log_ratios)
+
+
+def marginalised_alpha(chain: Chain, instance: Instance, evaluations: int) -> AlphaSamples:
+    """The chain holds only alpha's conditional mean, so some of its rows are evaluated again."""
+    likelihood = instance.setup.likelihood
+    assert isinstance(likelihood, MarginalAlpha)
+    cumulative = chain.samples.weights.cumsum()
+    evenly = (np.arange(evaluations) + 0.5) / evaluations * cumulative[-1]
+    rows, counts = np.unique(np.searchsorted(cumulative, evenly), return_counts=True)
+    points = ({name: chain.point(row)[name] for name in chain.sampled} for row in rows)
+    residuals = [instance.rotated_residual(point) for point in points]
+    posteriors = [likelihood.integral(w) for w in residuals]
+    each = 1 + _DRAWS // len(rows)
+    rng = np.random.default_rng(0)
+    values = np.concatenate([posterior.quantile(rng.random(each)) for posterior in posteriors])
+
+    def log_ratios(beta: Beta) -> Array:
+        bins = instance.setup.digest["bins"]
+        power = power_at_one(likelihood.form, bins, likelihood.rank, beta)
+        integral = AlphaIntegral(likelihood.conditional_at, beta, likelihood.typical, power)
+        new = np.array([integral(w).log_integral for w in residuals])
+        return new - [posterior.log_integral for posterior in posteriors]
+
+    prior = stats.beta(*instance.setup.method.beta_prior)
+    return AlphaSamples(values, counts.repeat(each), prior, rows, counts, log_ratios)
+
+
+@dataclass(frozen=True)
+class Reweighting:
+    """For each parameter: the move of its mean in old standard deviations, and their ratio."""
+
+    shifts: dict[str, float]
+    ratios: dict[str, float]
+    effective: float
+    share: float
+
+    @property
+    def reliable(self) -> bool:
+        return self.share >= _LEAST_SHARE and self.effective >= _LEAST_EFFECTIVE
+
+
+def reweight(chain: Chain, alpha: AlphaSamples, beta: Beta) -> Reweighting:
+    columns = np.column_stack([chain.samples[name][alpha.rows] for name in chain.shown])
+    samples = MCSamples(samples=columns, weights=alpha.row_weights.astype(float))
+    means, variances = samples.getMeans().copy(), samples.getVars().copy()
+    log_ratios = alpha.log_ratios(beta)
+    ratios = np.exp(log_ratios - log_ratios.max())
+    share = np.average(ratios, weights=alpha.row_weights) ** 2
+    share /= np.average(ratios**2, weights=alpha.row_weights)
+    samples.reweightAddingLogLikes(-log_ratios)
+    samples.updateBaseStatistics()
+    shifts = (samples.getMeans() - means) / np.sqrt(variances)
+    effective = min(len(alpha.rows), *map(chain.effective_samples, chain.sampled))
+    return Reweighting(
+        dict(zip(chain.shown, shifts, strict=True)),
+        dict(zip(chain.shown, np.sqrt(samples.getVars() / variances), strict=True)),
+        share * effective,
+        share,
+    )

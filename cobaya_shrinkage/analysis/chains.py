@@ -1,0 +1,164 @@
+"""A Cobaya chain in GetDist, with its burn-in removed and its convergence judged."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import getdist
+import numpy as np
+from cobaya.input import get_info_path, split_prefix
+
+from ..errors import InputError
+from ..quiet import quiet
+from .models import Point, read_input
+
+CONVERGED_R_MINUS_1 = 0.05
+LEAST_EFFECTIVE_SAMPLES = 200
+_PIECES_OF_ONE_CHAIN = 4
+_LEAST_ROWS = 40
+
+
+@contextmanager
+def quiet_getdist() -> Iterator[None]:
+    before, getdist.chains.print_load_details = getdist.chains.print_load_details, False
+    try:
+        with quiet(logging.WARNING):
+            yield
+    finally:
+        getdist.chains.print_load_details = before
+
+
+@dataclass
+class Chain:
+    """`samples` has no column for a parameter that never changes."""
+
+    prefix: str
+    label: str
+    info: dict[str, Any]
+    samples: Any
+    burn_in: float
+
+    @cached_property
+    def blocks(self) -> dict[str, dict[str, Any]]:
+        """Our likelihoods, found without importing anything that the chain names."""
+        return {
+            name: block
+            for name, block in self.info["likelihood"].items()
+            if block and {"tag", "beta_prior", "digest"} <= set(block)
+        }
+
+    @cached_property
+    def sampled(self) -> list[str]:
+        return [name for name in self.names if "prior" in self.info["params"][name]]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The sampled and derived parameters, without Cobaya's chi-squares and our q."""
+        quads = {f"quad_{block['tag']}" for block in self.blocks.values()}
+        return [
+            name
+            for name in self.samples.getParamNames().list()
+            if self.info["params"].get(name) and name not in quads and "__" not in name
+        ]
+
+    @cached_property
+    def shown(self) -> list[str]:
+        """As `names`, less the conditional mean of a marginalised alpha: that is no posterior."""
+        alphas = {f"alpha_{block['tag']}" for block in self.blocks.values()}
+        return [name for name in self.names if name not in alphas or name in self.sampled]
+
+    @cached_property
+    def best_fit(self) -> Point:
+        """The row of highest posterior."""
+        return self.point(int(self.samples.loglikes.argmin()))
+
+    def point(self, row: int) -> Point:
+        return dict(
+            zip(self.samples.getParamNames().list(), self.samples.samples[row], strict=True)
+        )
+
+    @cached_property
+    def n_chains(self) -> int:
+        offsets = self.samples.chain_offsets
+        return 1 if offsets is None else len(offsets) - 1
+
+    @property
+    def is_markov(self) -> bool:
+        return self.samples.sampler == "mcmc"
+
+    @cached_property
+    def r_minus_1(self) -> float:
+        """GetDist's worst direction, between the chains or between the quarters of one."""
+        offsets = self.samples.chain_offsets
+        if self.n_chains == 1:
+            offsets = np.linspace(0, self.samples.numrows, _PIECES_OF_ONE_CHAIN + 1).astype(int)
+        columns = np.column_stack([self.samples[name] for name in self.sampled])
+        pieces = getdist.MCSamples(
+            samples=np.split(columns, offsets[1:-1]),
+            weights=np.split(self.samples.weights, offsets[1:-1]),
+            loglikes=np.split(self.samples.loglikes, offsets[1:-1]),
+        )
+        values = pieces.getGelmanRubinEigenvalues()
+        return np.inf if values is None else float(values.max())
+
+    def effective_samples(self, name: str) -> float:
+        weights = self.samples.weights
+        independent = weights.sum() ** 2 / (weights @ weights)
+        if not self.is_markov:
+            return independent
+        return min(independent, self.samples.getEffectiveSamples(self.samples.index[name]))
+
+    def convergence(self) -> tuple[str, list[str]]:
+        """A summary, and warnings."""
+        least = min(map(self.effective_samples, self.sampled))
+        summary = f"{self.samples.numrows} rows; least effective sample size {least:.0f}"
+        warnings = []
+        if self.is_markov:
+            between = (
+                f"{self.n_chains} chains" if self.n_chains > 1 else "the quarters of one chain"
+            )
+            summary = (
+                f"R-1 = {self.r_minus_1:.3g} between {between}; {self.burn_in:.0%} burn-in "
+                f"removed, leaving {summary}"
+            )
+            if not self.r_minus_1 < CONVERGED_R_MINUS_1:
+                warnings.append(
+                    f"{self.label} has not converged: R-1 = {self.r_minus_1:.3g}, above "
+                    f"{CONVERGED_R_MINUS_1}. Do not quote it; resume with a lower Rminus1_stop."
+                )
+        if least < LEAST_EFFECTIVE_SAMPLES:
+            warnings.append(
+                f"{self.label} has only {least:.0f} effective samples, so its limits are noisy."
+            )
+        return summary, warnings
+
+
+def load_chain(prefix: str, burn_in: float | None = None, label: str | None = None) -> Chain:
+    """By default, 30% is burn-in, unless `post` has removed it or the sampler has none."""
+    file = Path(get_info_path(*split_prefix(prefix)))
+    if not file.is_file():
+        raise InputError(
+            f"There is no chain at {prefix}: {file.absolute()} is missing. Give the `output` "
+            "prefix of a run, without `.1.txt`."
+        )
+    info = read_input(file)
+    sampler = next(iter(info.get("sampler") or ["mcmc"]))
+    if burn_in is None:
+        burn_in = 0.3 if sampler == "mcmc" and not (info.get("post") or {}).get("skip") else 0.0
+    if not 0 <= burn_in < 1:
+        raise InputError(f"The burn-in is a fraction, at least 0 and below 1; got {burn_in}.")
+    try:
+        with quiet_getdist():
+            root = str(file.absolute()).removesuffix("updated.yaml").removesuffix(".")
+            samples = getdist.loadMCSamples(root, no_cache=True, settings={"ignore_rows": burn_in})
+    except Exception as error:  # GetDist has many ways to fail on an empty or damaged chain
+        raise InputError(f"GetDist cannot load {prefix}: {error}. Has it sampled yet?") from None
+    if samples.numrows < _LEAST_ROWS:
+        raise InputError(f"{prefix} has only {samples.numrows} rows after burn-in. Sample longer.")
+    if getdist.cobaya_interface.get_sampler_temperature(info) not in (None, 1):
+        samples.cool()
+    return Chain(prefix, label or Path(root).name, info, samples, burn_in)

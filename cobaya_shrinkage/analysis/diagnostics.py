@@ -1,0 +1,187 @@
+"""The part of a report that concerns one likelihood in one chain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..inputs.derivative_file import load_derivatives
+from ..output import text_table
+from ..plugin.parameters import alpha_name, quad_name
+from ..stats.alpha_prior import Beta, power_at_one
+from ..stats.forms import make_form
+from ..stats.goodness import Goodness, fitted_templates, goodness_of_fit, hotelling
+from ..stats.likelihood import FixedAlpha
+from . import plots
+from .alpha_samples import AlphaSamples, marginalised_alpha, reweight, sampled_alpha
+from .chains import Chain
+from .differences import differentiate
+from .models import Instance
+
+_FAR_FROM_DERIVATIVES = 3.0
+_POOR_FIT = 0.01
+
+
+@dataclass
+class Diagnostics:
+    """`instance` is None where the model cannot be rebuilt. Figures are named after `stem`."""
+
+    chain: Chain
+    block: dict[str, Any]
+    instance: Instance | None
+    stem: Path
+    lines: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+
+    def run(self, priors: Sequence[Beta], evaluations: int) -> None:
+        block, sizes = self.block, self.block["digest"] or {}
+        self.lines.append(
+            f"Form {block['form']}, shrinkage {block['shrinkage']}; "
+            f"{sizes.get('bins', '?')} bins, {sizes.get('n_sims', '?')} simulations."
+        )
+        alpha = self._alpha_samples(evaluations)
+        if alpha is not None:
+            mean = plots.format_alpha(alpha.mean)
+            self.lines.append(f"alpha = {mean} +- {alpha.deviation:.2g}.")
+            plots.plot_alpha(alpha, Path(f"{self.stem}_alpha"))
+        if self.instance is None:
+            self._without_model()
+        else:
+            self.warnings += self.instance.setup.warnings
+            self._with_model(self.instance, alpha)
+        if alpha is not None:
+            self._under_other_priors(alpha, priors)
+
+    def _alpha_samples(self, evaluations: int) -> AlphaSamples | None:
+        name = alpha_name(self.block["tag"])
+        if name in self.chain.sampled:
+            return sampled_alpha(self.chain, name)
+        if self.block["shrinkage"] != "marginalize":
+            return None
+        if self.instance is None:
+            self.left_out += ["alpha's posterior", "the reweighting to other priors"]
+            return None
+        return marginalised_alpha(self.chain, self.instance, evaluations)
+
+    def _with_model(self, instance: Instance, samples: AlphaSamples | None) -> None:
+        chain, measurement = self.chain, instance.measurement
+        path, context, templates = measurement.path, measurement.context, measurement.templates
+        point = {name: chain.best_fit[name] for name in chain.sampled}
+        prediction = instance.predict(point)
+        if samples is not None:
+            alpha = samples.mean
+        elif isinstance(instance.setup.likelihood, FixedAlpha):
+            alpha = instance.setup.likelihood.alpha
+        else:
+            alpha = instance.model.provider.params[alpha_name(self.block["tag"])]
+        if samples is None:
+            self.lines.append(f"alpha is fixed at {plots.format_alpha(alpha)}.")
+        self.lines.append(
+            f"Condition numbers, relative to the {path.target.kind} target: "
+            f"{path.condition_number(1):.3g} for S, {path.condition_number(alpha):.3g} as shrunk."
+        )
+        plots.plot_eigenvalues(path, alpha, Path(f"{self.stem}_eigenvalues"))
+        residual, columns = context.data - prediction, [np.zeros((len(prediction), 1))]
+        if instance.varied:
+            columns = [differentiate(instance, point, must_converge=False).values]
+        if templates is not None:
+            columns.append(templates.columns)
+            prediction = prediction + fitted_templates(path, alpha, residual, templates)
+        errors = np.sqrt(alpha * path.sample.variances + (1 - alpha) * path.target.variances)
+        plots.plot_fit(context, prediction, errors, Path(f"{self.stem}_fit"))
+        self._report_goodness(goodness_of_fit(path, alpha, residual, np.hstack(columns)))
+        if self.block["form"] == "calibrated" and self.block["derivatives"]:
+            self._check_derivative_point(instance)
+
+    def _without_model(self) -> None:
+        self.left_out += ["the eigenvalues", "the plot of the fit"]
+        if self.block["form"] == "calibrated":
+            self.left_out.append("the distance from the point of the derivatives")
+        sizes, quad = self.block["digest"], quad_name(self.block["tag"])
+        # Without the model, the parameters can be counted only if all belong to this likelihood.
+        countable = len(self.chain.info["likelihood"]) == 1 and not self.block["linear_nuisance"]
+        if sizes and countable and self.block["shrinkage"] in ("none", 1):
+            freedom = sizes["bins"] - len(self.chain.sampled)
+            least = self.chain.samples[quad].min()
+            self._report_goodness(
+                hotelling(least, sizes["n_sims"], freedom) if freedom > 0 else None
+            )
+        else:
+            self.lines.append(f"{quad} = {self.chain.best_fit[quad]:.4g} at the best fit.")
+            self.left_out.append("the p-value of the fit")
+
+    def _report_goodness(self, goodness: Goodness | None) -> None:
+        quad = quad_name(self.block["tag"])
+        line = f"Goodness of fit: {quad} = {self.chain.best_fit.get(quad, 0):.4g} in the best row"
+        if goodness is None:
+            self.lines.append(f"{line}. The parameters leave no degree of freedom to test.")
+            return
+        self.lines.append(
+            f"{line}, and {goodness.quad:.4g} at its least, on {goodness.freedom} degrees of "
+            f"freedom. A right model gives {goodness.expected:.4g} on average, so p = "
+            f"{goodness.p_value:.2g} (from {goodness.reference})."
+        )
+        if goodness.p_value < _POOR_FIT:
+            self.warnings.append(
+                f"The fit is poor (p = {goodness.p_value:.2g}): the model or the mocks do not "
+                "describe the data, and the constraints should not be trusted."
+            )
+        if goodness.p_value > 1 - _POOR_FIT / 10:
+            self.warnings.append("The fit is too good: check `covariance_scale` and the mocks.")
+
+    def _check_derivative_point(self, instance: Instance) -> None:
+        stored = load_derivatives(self.block["derivatives"], instance.measurement.context)
+        samples = self.chain.samples
+        distances = {
+            name: abs(samples.mean(name) - value) / samples.std(name)
+            for name, value in zip(stored.names, stored.point, strict=True)
+            if name in self.chain.sampled
+        }
+        far = [
+            f"{d:.1f} sigma in {name}" for name, d in distances.items() if d > _FAR_FROM_DERIVATIVES
+        ]
+        if far:
+            self.warnings.append(
+                f"The posterior lies far from the point of the derivatives: {', '.join(far)}. Run "
+                f"`cobaya-shrinkage derivatives INPUT.yaml --chain {self.chain.prefix} --force`, "
+                "and sample again."
+            )
+
+    def _under_other_priors(self, alpha: AlphaSamples, priors: Sequence[Beta]) -> None:
+        results = {}
+        for beta in priors:
+            title = f"Beta({beta[0]:g}, {beta[1]:g})"
+            if not self._is_proper(beta):
+                self.warnings.append(f"Under {title} the posterior of alpha would be improper.")
+                continue
+            results[title] = result = reweight(self.chain, alpha, beta)
+            if not result.reliable:
+                self.warnings.append(
+                    f"Too few samples carry the weight under {title}: about {result.effective:.0f}"
+                    f", {result.share:.0%} of the effective ones. Run a chain with that prior."
+                )
+        if not results:
+            return
+        rows = [
+            [
+                name,
+                *(
+                    f"{r.shifts[name]:+.2f} sigma, sd x {r.ratios[name]:.2f}"
+                    for r in results.values()
+                ),
+            ]
+            for name in self.chain.shown
+        ]
+        rows.append(["effective samples", *(f"{r.effective:.0f}" for r in results.values())])
+        table = text_table(rows, ["parameter", *results])
+        self.lines.append(f"Under other priors for alpha, by reweighting:\n\n{table}")
+
+    def _is_proper(self, beta: Beta) -> bool:
+        sizes = self.block["digest"]
+        if not sizes:
+            return True
+        n, p = sizes["n_sims"], sizes["bins"]
+        return power_at_one(make_form(self.block["form"], n, p), p, min(n - 1, p), beta) > 0

@@ -1,0 +1,139 @@
+"""A Cobaya model built for inspection: quietly, and with no output files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from cobaya.component import get_component_class
+from cobaya.log import LoggedError
+from cobaya.model import get_model
+from cobaya.tools import deepcopy_where_possible
+from cobaya.yaml import InputSyntaxError, yaml_load_file
+
+from ..arrays import Array
+from ..errors import InputError, collected_warnings, listing
+from ..inputs.measurement import Measurement, load_context, load_measurement
+from ..plugin.likelihood import ShrinkageLikelihood
+from ..plugin.parameters import alpha_name, varied_params
+from ..plugin.setup import Setup
+from ..quiet import quiet
+from ..stats.method import Method
+
+Point = dict[str, float]
+_MODEL_BLOCKS = ("params", "likelihood", "prior", "theory", "packages_path", "auto_params")
+
+
+@dataclass
+class Instance:
+    """One ShrinkageLikelihood in its model."""
+
+    model: Any
+    likelihood: Any
+
+    @property
+    def name(self) -> str:
+        return self.likelihood.get_name()
+
+    @property
+    def setup(self) -> Setup:
+        return self.likelihood._setup
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.likelihood._options()
+
+    @cached_property
+    def varied(self) -> list[str]:
+        return varied_params(self.model, self.likelihood)
+
+    @cached_property
+    def measurement(self) -> Measurement:
+        """Loaded again, since a running likelihood keeps neither S nor the mocks."""
+        return self.load(self.setup.method)
+
+    def load(self, method: Method, **changes: Any) -> Measurement:
+        given = {**self.options, **changes}
+        with collected_warnings():
+            return load_measurement(given, load_context(given), method)
+
+    def predict(self, point: Mapping[str, float]) -> Array:
+        """`point` has every sampled parameter. The priors are not consulted."""
+        try:
+            with quiet():
+                log_likes, _ = self.model.loglikes(dict(point))
+        except LoggedError as error:
+            raise InputError(str(error)) from None
+        if np.isneginf(log_likes).all():
+            where = listing((f"{name} = {value:.6g}" for name, value in point.items()), 30)
+            raise InputError(
+                f"The model cannot be evaluated at {where}. Run `cobaya-run --debug` to see why."
+            )
+        return self.likelihood.current_prediction()
+
+    def rotated_residual(self, point: Mapping[str, float]) -> Array:
+        return self.setup.likelihood.basis.rotate(self.setup.context.data - self.predict(point))
+
+
+def read_input(file: str | Path) -> dict[str, Any]:
+    try:
+        info = yaml_load_file(str(file))
+    except (OSError, UnicodeDecodeError) as error:
+        raise InputError(f"Cannot read the input {Path(file).absolute()}: {error}.") from None
+    except InputSyntaxError as error:
+        raise InputError(str(error)) from None
+    if not isinstance(info, dict) or not isinstance(info.get("likelihood"), dict):
+        raise InputError(f"{file} has no `likelihood` block. Give a Cobaya input file.")
+    return info
+
+
+def load_instances(info: Mapping[str, Any]) -> list[Instance]:
+    try:
+        with quiet():
+            model = get_model({key: info[key] for key in _MODEL_BLOCKS if key in info})
+    except LoggedError as error:
+        cause = error.__context__
+        raise InputError(str(cause if isinstance(cause, InputError) else error)) from None
+    found = [each for each in model.likelihood.values() if isinstance(each, ShrinkageLikelihood)]
+    if not found:
+        raise InputError("The input has no cobaya_shrinkage.ShrinkageLikelihood block.")
+    return [Instance(model, likelihood) for likelihood in found]
+
+
+def for_predictions(original: Mapping[str, Any]) -> dict[str, Any]:
+    """The input with a form that accepts any mocks and needs no derivatives."""
+    info = dict(deepcopy_where_possible(original))
+    for name, block in info["likelihood"].items():
+        if (found := _our_class(name, block or {})) is not None:
+            block = info["likelihood"][name] = dict(block or {})
+            block.update(form="gaussian", shrinkage=0.0, target="diagonal", beta_prior=[2, 2])
+            for key in ("digest", "input_params", "output_params"):
+                block.pop(key, None)
+            tag = block.get("tag", found.get_defaults()["tag"])
+            (info.get("params") or {}).pop(alpha_name(tag), None)
+    return info
+
+
+def _our_class(name: str, block: Mapping[str, Any]) -> Any:
+    try:
+        with quiet():
+            found = block.get("external") or get_component_class(
+                name, "likelihood", block.get("python_path"), block.get("class")
+            )
+    except LoggedError as error:
+        raise InputError(str(error)) from None
+    return found if isinstance(found, type) and issubclass(found, ShrinkageLikelihood) else None
+
+
+def reference_point(model: Any) -> Point:
+    """The centre of each parameter's `ref`, or else of its prior."""
+
+    def centre(ref: Any, prior: Any) -> float:
+        if hasattr(ref, "median"):
+            return float(ref.median())
+        return float(prior.median() if np.isnan(ref) else ref)
+
+    prior = model.prior
+    return dict(zip(prior.params, map(centre, prior.ref_pdf, prior.pdf), strict=True))

@@ -1,0 +1,129 @@
+"""`cobaya-shrinkage report`: constraints, figures and diagnostics of one or more chains."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import options
+from ..errors import InputError, collected_warnings, listing
+from ..output import check_free
+from ..stats.method import parse_beta
+from .chains import Chain, load_chain, quiet_getdist
+from .constraints import constraints_latex, constraints_text
+from .diagnostics import Diagnostics
+from .models import Instance, load_instances
+from .plots import plot_triangle
+
+FilePath = str | os.PathLike[str]
+OTHER_PRIORS = ((1.0, 1.0), (5.0, 2.0), (2.0, 5.0))
+_MOST_IN_TRIANGLE = 12
+
+
+@dataclass(frozen=True)
+class Report:
+    """`text` is also in `folder`, as report.txt. `samples` are GetDist's, by chain label."""
+
+    text: str
+    warnings: list[str]
+    folder: Path
+    samples: dict[str, Any]
+
+
+def report(
+    prefixes: FilePath | Sequence[FilePath],
+    *,
+    output: FilePath | None = None,
+    labels: Sequence[str] | None = None,
+    params: Sequence[str] | None = None,
+    burn_in: float | None = None,
+    beta_priors: Sequence[Sequence[float]] = OTHER_PRIORS,
+    truth: Mapping[str, float] | None = None,
+    path: FilePath | None = None,
+    evaluations: int = 300,
+    force: bool = False,
+) -> Report:
+    """Write tables and figures for Cobaya chains to `output`, by default PREFIX_report.
+
+    `params` are those of the triangle plot. `beta_priors` are the priors to reweight to. `truth`
+    is marked beside the constraints. `path` replaces the likelihoods' own, for data that have
+    moved. `evaluations` bounds the model calls spent on a chain with alpha marginalised.
+    """
+    roots = [os.fspath(prefix) for prefix in options.as_list(prefixes)]
+    priors = [parse_beta(shapes, "beta_priors") for shapes in beta_priors]
+    options.integer(evaluations, "evaluations", least=2)
+    chains = _load_chains(roots, labels, burn_in)
+    names = _triangle_params(chains, params)
+    folder = Path(output or roots[0] + ("_report" if len(roots) == 1 else "_comparison"))
+    check_free(folder, force)
+    folder.mkdir(parents=True, exist_ok=True)
+    sections: list[str] = []
+    with quiet_getdist(), collected_warnings() as warnings:
+        for chain in chains:
+            summary, doubts = chain.convergence()
+            warnings += doubts
+            sections += [f"== {chain.label} ==", summary, constraints_text(chain, truth or {})]
+            instances, reason = _rebuild(chain, path)
+            for name, block in chain.blocks.items():
+                own = [_file_name(chain.label)] if len(chains) > 1 else []
+                stem = folder / "_".join([*own, str(block["tag"])])
+                part = Diagnostics(chain, block, instances.get(name), stem)
+                part.run(priors, evaluations)
+                if part.left_out:
+                    part.lines.append(f"Left out: {listing(part.left_out)}. {reason}")
+                sections += [f"-- {name} --", "\n".join(part.lines)]
+                warnings += [f"{chain.label}, {name}: {message}" for message in part.warnings]
+        (folder / "constraints.tex").write_text(constraints_latex(chains), encoding="utf-8")
+        plot_triangle(chains, names, truth or {}, folder / "triangle")
+    text = "\n\n".join([*sections, *(f"WARNING: {message}" for message in warnings)])
+    (folder / "report.txt").write_text(text + "\n", encoding="utf-8")
+    return Report(text, warnings, folder, {chain.label: chain.samples for chain in chains})
+
+
+def _load_chains(
+    roots: list[str], labels: Sequence[str] | None, burn_in: float | None
+) -> list[Chain]:
+    if not roots or (labels is not None and len(labels) != len(roots)):
+        raise InputError("Give at least one chain prefix, and no label or one for each.")
+    chains = [
+        load_chain(root, burn_in, labels[i] if labels else None) for i, root in enumerate(roots)
+    ]
+    if labels is None and len({chain.label for chain in chains}) < len(chains):
+        for chain in chains:
+            chain.label = chain.prefix
+    if len({_file_name(chain.label) for chain in chains}) < len(chains):
+        raise InputError(
+            f"The chains need different labels; got {listing(c.label for c in chains)}."
+        )
+    return chains
+
+
+def _triangle_params(chains: list[Chain], wanted: Sequence[str] | None) -> list[str]:
+    if wanted:
+        known = {name for chain in chains for name in chain.samples.getParamNames().list()}
+        return [options.choice(name, "params", sorted(known)) for name in wanted]
+    shared = [name for name in chains[0].shown if all(name in chain.shown for chain in chains)]
+    sampled = [name for name in shared if any(name in chain.sampled for chain in chains)]
+    if not shared:
+        raise InputError("The chains have no parameter in common. Report on them one at a time.")
+    return (sampled or shared)[:_MOST_IN_TRIANGLE]
+
+
+def _rebuild(chain: Chain, path: FilePath | None) -> tuple[dict[str, Instance], str]:
+    """The likelihoods by name, or the reason why there are none."""
+    if not chain.blocks:
+        return {}, ""
+    moved = {"path": os.fspath(path)} if path is not None else {}
+    blocks = {name: {**block, **moved} for name, block in chain.blocks.items()}
+    try:
+        instances = load_instances({**chain.info, "likelihood": chain.info["likelihood"] | blocks})
+        instances[0].predict({name: chain.best_fit[name] for name in chain.sampled})
+    except Exception as error:  # other components and the user's code fail in their own ways
+        return {}, f"The model cannot be rebuilt (if the data have moved, give --path): {error}"
+    return {instance.name: instance for instance in instances}, ""
+
+
+def _file_name(label: str) -> str:
+    return re.sub(r"\W+", "_", label).strip("_")

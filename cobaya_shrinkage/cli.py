@@ -1,0 +1,142 @@
+"""The `cobaya-shrinkage` command. Each subcommand imports what it needs when it runs."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError, collected_warnings
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    with collected_warnings() as warnings:
+        try:
+            print(arguments.action(arguments))
+        except (InputError, OSError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 1
+        finally:
+            for message in warnings:
+                print(f"WARNING: {message}", file=sys.stderr)
+    return 0
+
+
+def _parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="cobaya-shrinkage", description="Inference with a covariance from few simulations."
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(action: Callable[[Namespace], str], writes: bool = True) -> Callable[..., Any]:
+        name, summary = action.__name__.lstrip("_"), action.__doc__
+        subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        subparser.set_defaults(action=action)
+        if writes:
+            subparser.add_argument("-f", "--force", action="store_true", help="overwrite output")
+        return subparser.add_argument
+
+    add = command(_demo)
+    add("folder", type=Path, metavar="DIR")
+    add("--seed", type=int, default=0)
+
+    command(_check, writes=False)("input", type=Path, metavar="INPUT.yaml")
+
+    add = command(_report)
+    add("prefixes", nargs="+", metavar="PREFIX", help="the `output` of a run; several are overlaid")
+    add("-o", "--output", help="folder (default: PREFIX_report, or PREFIX_comparison)")
+    add("--labels", nargs="+", help="one for each prefix")
+    add("--params", nargs="+", help="those of the triangle plot (default: the first 12 sampled)")
+    add("--burn-in", type=float, help="fraction of each chain to drop (default: 0.3)")
+    add("--beta", nargs=2, type=float, action="append", metavar=("A", "B"), help="prior to try")
+    add("--path", help="replaces the likelihoods' `path`, for data that have moved")
+    add("--evaluations", type=int, default=300, help="model calls for a marginalised alpha")
+
+    add = command(_derivatives)
+    _add_input_and_point(add)
+    add("-o", "--output", type=Path, help="file (default: the likelihood's `derivatives`)")
+
+    add = command(_calibrate)
+    _add_input_and_point(add)
+    add("--mocks", nargs="+", type=int, help="numbers of mocks (default: 0.7 p to 10 p, and yours)")
+    _add_study_options(add, "calibration", 1000)
+
+    _add_study_options(command(_reproduce), "reproduction", 1000)
+
+    add = command(_coverage)
+    add("--survey", type=Path, help="folder with Spectra-Without-Windows/ and sdss_xi/")
+    _add_study_options(add, "coverage", 4000)
+    return parser
+
+
+def _add_input_and_point(add: Callable[..., Any]) -> None:
+    add("input", type=Path, metavar="INPUT.yaml")
+    add("--chain", metavar="PREFIX", help="linearise at this chain's best fit, not at `ref`")
+
+
+def _add_study_options(add: Callable[..., Any], folder: str, replications: int) -> None:
+    add("-o", "--output", type=Path, default=Path(folder), help="folder (default: %(default)s)")
+    add("--replications", type=int, default=replications, help="(default: %(default)s)")
+    add("--seed", type=int, default=0)
+    add("--workers", type=int, help="processes (default: all cores)")
+    add("--mpi", action="store_true", help="use mpi4py.futures")
+
+
+def _runner(arguments: Namespace) -> Any:
+    from .studies.runner import Runner
+
+    return Runner(arguments.replications, arguments.seed, arguments.workers, arguments.mpi)
+
+
+def _demo(arguments: Namespace) -> str:
+    """fit a synthetic galaxy survey with CAMB, and report on it"""
+    from .demo import run_demo
+
+    return run_demo(arguments.folder, arguments.force, arguments.seed)
+
+
+def _check(arguments: Namespace) -> str:
+    """check an input and advise on form and target, without sampling"""
+    from .analysis.check import check_input
+
+    return check_input(arguments.input)
+
+
+def _report(arguments: Namespace) -> str:
+    """write constraints, plots and diagnostics of chains"""
+    from .analysis.report import OTHER_PRIORS, report
+
+    names = ("output", "labels", "params", "burn_in", "path", "evaluations", "force")
+    keywords = {name: getattr(arguments, name) for name in names}
+    result = report(arguments.prefixes, beta_priors=arguments.beta or OTHER_PRIORS, **keywords)
+    return f"{result.text}\n\nWrote the tables and figures to {result.folder}"
+
+
+def _derivatives(arguments: Namespace) -> str:
+    """write the derivatives that `form: calibrated` needs"""
+    from .analysis.derivatives import write_derivatives
+
+    return write_derivatives(arguments.input, arguments.chain, arguments.output, arguments.force)
+
+
+def _calibrate(arguments: Namespace) -> str:
+    """measure each form's coverage and errors on your own problem"""
+    from .studies.calibrate import calibrate_input
+
+    given = arguments.mocks, arguments.chain, arguments.output, arguments.force
+    return calibrate_input(arguments.input, _runner(arguments), *given)
+
+
+def _reproduce(arguments: Namespace) -> str:
+    """recompute the tables and figures of the paper"""
+    from .studies.reproduce import reproduce
+
+    return reproduce(_runner(arguments), arguments.output, arguments.force)
+
+
+def _coverage(arguments: Namespace) -> str:
+    """rerun the study of coverage that the manual quotes"""
+    from .studies.coverage import coverage_study
+
+    return coverage_study(_runner(arguments), arguments.survey, arguments.output, arguments.force)

@@ -1,0 +1,1 @@
+"""From files to checked arrays. Knows nothing of Cobaya."""

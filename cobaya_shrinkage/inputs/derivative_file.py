@@ -1,0 +1,81 @@
+"""The file of derivatives that `form: calibrated` reads."""
+
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from .context import Context
+
+FORMAT_VERSION = 1
+_REMEDY = "Write it with `cobaya-shrinkage derivatives INPUT.yaml`."
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """`values[i, j]` is the derivative in the bin `bins[i]`, counted before cuts, by `names[j]`."""
+
+    values: Array
+    names: list[str]
+    point: Array
+    steps: Array
+    bins: Array
+    size: int
+    prediction: Array
+
+    def save(self, path: Path) -> None:
+        # An open file, since savez would add ".npz" to any other name.
+        with path.open("wb") as stream:
+            np.savez(stream, format_version=FORMAT_VERSION, **vars(self))
+
+
+def load_derivatives(value: object, context: Context) -> Derivatives:
+    """Cut to the kept bins."""
+    if not isinstance(value, str | Path):
+        raise InputError(
+            f"`form: calibrated` needs `derivatives`, the name of a file, unless the prediction is "
+            f"linear; got {value!r}. {_REMEDY}"
+        )
+    path = context.folder.file(value).absolute()
+    stored = _read(path)
+    if stored.size != context.observed.size or not np.isin(context.kept, stored.bins).all():
+        raise InputError(
+            f"`derivatives` ({path}) covers {len(stored.bins)} of {stored.size} bins, but this run "
+            f"keeps {len(context.kept)} of {context.observed.size}, not all among them. {_REMEDY}"
+        )
+    rows = np.searchsorted(stored.bins, context.kept)
+    values = context.record("derivatives", stored.values[rows])
+    return Derivatives(
+        values,
+        stored.names,
+        stored.point,
+        stored.steps,
+        context.kept,
+        stored.size,
+        stored.prediction[rows],
+    )
+
+
+def _read(path: Path) -> Derivatives:
+    if not path.is_file():
+        raise InputError(f"`derivatives`: there is no file {path}. {_REMEDY}")
+    try:
+        with np.load(path, allow_pickle=False) as archive:
+            fields = dict(archive)
+        version = int(fields.pop("format_version"))
+        if version <= FORMAT_VERSION:
+            fields.update(names=fields["names"].tolist(), size=int(fields["size"]))
+            stored = Derivatives(**fields)
+            shape = (len(stored.bins), len(stored.names))
+            if stored.values.shape != shape or not np.isfinite(stored.values).all():
+                raise ValueError("its values are not a finite matrix of bins by parameters")
+            return stored
+    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is not a file of derivatives ({error}). {_REMEDY}") from None
+    raise InputError(
+        f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+        "Upgrade cobaya_shrinkage."
+    )

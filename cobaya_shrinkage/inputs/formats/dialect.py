@@ -1,0 +1,72 @@
+"""How a text file spells its numbers and separates its fields."""
+
+import re
+from dataclasses import dataclass
+
+_NUMBER = re.compile(
+    r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.I | re.A
+)
+_COMMA_NUMBER = re.compile(r"[-+]?\d*(?:,\d+)?(?:[ed][-+]?\d+)?|nan|[-+]?inf", re.I | re.A)
+_THOUSANDS = re.compile(r"[-+]?(?:[1-9]\d{0,2}(?:,\d{3})+|\d{1,3})")
+# A spreadsheet's error values begin like a comment, but stand for a lost number.
+_COMMENT = re.compile(r"#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!).*|^\s*(?:[%!]|//).*")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """No `delimiter` means any run of spaces and tabs."""
+
+    delimiter: str | None
+    decimal: str
+
+    def fields(self, line: str) -> list[str]:
+        """Numbers come out with a decimal point. A delimiter may end the line."""
+        if self.delimiter is None:
+            return [word.strip("\"'") for word in self.normalised(line).split()]
+        fields = [word.strip().strip("\"'") for word in self.normalised(line).split(self.delimiter)]
+        while fields and not fields[-1]:
+            fields.pop()
+        return fields
+
+    def normalised(self, text: str) -> str:
+        # Swapped, so that a point among decimal commas (1.234,5) fails to parse.
+        return text.translate({44: 46, 46: 44}) if self.decimal == "," else text
+
+
+def is_number(field: str) -> bool:
+    return _NUMBER.fullmatch(field) is not None
+
+
+def without_comment(line: str) -> str:
+    """Empty for a line with nothing but a comment or delimiters."""
+    line = _COMMENT.sub("", line, count=1).strip()
+    return line if line.strip(',; \t"') else ""
+
+
+def with_e_exponents(text: str) -> str:
+    return text.replace("D", "e").replace("d", "e")
+
+
+def detect_dialect(lines: list[str], decimal: str | None) -> Dialect | None:
+    """From the last lines of the table, without comments. None if commas are ambiguous."""
+    last = lines[-1]
+    if ";" in last:
+        numeric = [line for line in lines if all(map(_COMMA_NUMBER.fullmatch, _words(line, ";")))]
+        return Dialect(";", decimal or ("," if any("," in line for line in numeric) else "."))
+    if "|" in last:
+        return Dialect("|", decimal or ".")
+    if decimal is not None:
+        return Dialect("," if decimal == "." and "," in last else None, decimal)
+    rows = [_words(line, None) for line in lines]
+    rows = [words for words in rows if all(map(_COMMA_NUMBER.fullmatch, words))]
+    words = [word for row in rows for word in row]
+    if not all(map(_COMMA_NUMBER.fullmatch, _words(last, None))) or "," not in "".join(words):
+        return Dialect("," if "," in last else None, ".")
+    # 1,5 alone may be two columns, and 1,234 may be a thousand.
+    if len(rows[-1]) == 1 or all(map(_THOUSANDS.fullmatch, words)):
+        return None
+    return Dialect(None, ",")
+
+
+def _words(line: str, delimiter: str | None) -> list[str]:
+    return [word.strip().strip('"') for word in line.split(delimiter)]

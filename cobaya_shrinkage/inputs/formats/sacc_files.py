@@ -1,0 +1,90 @@
+"""The data vector, covariance or bandpower windows of a SACC file."""
+
+from collections.abc import Mapping
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ...arrays import Array
+from ...errors import InputError, listing
+from ...options import as_list, is_number
+from ..limits import check_shape
+from ..table import Table, table_of, table_of_columns
+from .binary import import_extra
+
+SACC_KEYS = ("data_types", "tracers")
+
+
+def is_sacc(path: Path, kind: str, origin: str) -> bool:
+    """Also holds the parts of a SACC file to the size limit, since the library loads them all."""
+    if kind == "FITS":
+        with import_extra("astropy.io.fits", "fits", origin).open(path) as units:
+            parts = [unit for unit in units if "SACCTYPE" in unit.header]
+            check_shape([sum(unit.size for unit in parts) // 8], origin)
+            return bool(parts)
+    with import_extra("h5py", "hdf5", origin).File(path, "r") as file:
+        found = "data" in file and any(name.startswith("tracer") for name in file)
+        check_shape([path.stat().st_size // 8 if found else 0], origin)
+        return found
+
+
+def read_sacc(path: Path, kind: str, origin: str, given: Mapping[str, Any], role: str) -> Table:
+    """For data and mocks, a table of `value` and the numeric tags, such as ell or theta."""
+    library = import_extra("sacc", "sacc", origin).Sacc
+    content = (library.load_fits if kind == "FITS" else library.load_hdf5)(str(path))
+    rows = _chosen_rows(content, given, origin)
+    if role in ("covariance", "target"):
+        if content.covariance is None:
+            raise InputError(f"{origin} has no covariance. Give `{role}` another file.")
+        return table_of(content.covariance.dense[np.ix_(rows, rows)], origin)
+    if role.endswith("window"):
+        return table_of(_windows(content, rows, origin), origin)
+    points = [content.data[row] for row in rows]
+    columns: dict[str, Array] = {"value": np.array([point.value for point in points])}
+    for tag in dict.fromkeys(tag for point in points for tag in point.tags):
+        values = [point.tags.get(tag, np.nan) for point in points]
+        if all(is_number(value) for value in values):
+            columns[tag] = np.array(values, dtype=float)
+    columns["spectrum"] = np.array([_spectrum(point) for point in points])
+    return table_of_columns(columns, origin)
+
+
+def _spectrum(point: Any) -> str:
+    return f"{point.data_type} {' x '.join(point.tracers)}"
+
+
+def _chosen_rows(content: Any, given: Mapping[str, Any], origin: str) -> Array:
+    chosen = np.ones(len(content.data), dtype=bool)
+    tracers = as_list(given.get("tracers", []))
+    if tracers and all(isinstance(name, str) for name in tracers):
+        tracers = [tracers]
+    requests = {
+        "data_types": (as_list(given.get("data_types", [])), lambda point: point.data_type),
+        "tracers": ([tuple(as_list(names)) for names in tracers], lambda p: tuple(p.tracers)),
+    }
+    for key, (wanted, label_of) in requests.items():
+        if not wanted:
+            continue
+        labels = [label_of(point) for point in content.data]
+        present = list(dict.fromkeys(np.fromiter(labels, object)[chosen]))
+        # The vector keeps the file's order; another order asked for would misalign a prediction.
+        if wanted != [label for label in present if label in wanted]:
+            raise InputError(
+                f"`{key}` of {origin} must be among these, and in this order: "
+                f"{listing(present, 40)}. Got {listing(wanted, 40)}."
+            )
+        chosen &= [label in wanted for label in labels]
+    return np.flatnonzero(chosen)
+
+
+def _windows(content: Any, rows: Array, origin: str) -> Array:
+    blocks = []
+    for name, group in groupby(rows, key=lambda row: _spectrum(content.data[row])):
+        members = list(group)
+        if not hasattr(content.data[members[0]].tags.get("window"), "weight"):
+            raise InputError(f"{origin} has no bandpower windows for {name}. Use another `window`.")
+        blocks.append(content.get_bandpower_windows(members).weight.T)
+    return block_diag(*blocks)

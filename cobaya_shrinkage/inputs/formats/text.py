@@ -1,0 +1,199 @@
+"""Tables in text files as people save them. A row that may be damaged is never skipped."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from itertools import islice
+from typing import IO, Any
+
+import numpy as np
+
+from ... import options
+from ...arrays import Array
+from ...errors import InputError
+from ..table import Table
+from .decoding import read_characters
+from .dialect import Dialect, detect_dialect, is_number, with_e_exponents, without_comment
+
+_LINES_FOR_DIALECT = 20
+_STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
+_LOST_VALUE = re.compile(r"n/?a|null|none|missing|[-*?.]+|#.*", re.I)
+_UNITS = re.compile(r"\s*\[[^\]]*\]|\s+\([^)]*\)")
+_SKIP_REMEDY = "Mend it; if it belongs to the header, put # before it or set `skip_rows: {}`."
+
+Row = tuple[int, list[str]]
+
+
+def read_text(stream: IO[bytes], origin: str, skip_rows: Any, decimal: Any) -> Table:
+    skip_rows = options.integer(skip_rows, "skip_rows")
+    if decimal is not None:
+        options.choice(decimal, "decimal", (".", ","))
+    lines = read_characters(stream, origin).split("\n")
+    lines[:skip_rows] = ["#" + line for line in lines[:skip_rows]]
+    return _TextTable(lines, origin, decimal).parse()
+
+
+class _TextTable:
+    def __init__(self, lines: list[str], origin: str, decimal: str | None) -> None:
+        self.lines, self.origin = lines, origin
+        # The end of a file shows the dialect, as no header is in the way there.
+        ending = filter(None, map(without_comment, reversed(lines)))
+        sample = list(islice(ending, 1))
+        if not sample:
+            raise InputError(f"{origin} holds no numbers: it is empty, or all comments.")
+        if "." not in sample[0]:
+            sample = [*islice(ending, _LINES_FOR_DIALECT), *sample]
+        dialect = detect_dialect(sample, decimal)
+        if dialect is None:
+            line = max(i for i, text in enumerate(lines) if without_comment(text))
+            raise InputError(
+                f"{origin}, line {line + 1}: the commas in '{_short(sample[-1])}' are ambiguous. "
+                "Set `decimal: ','` if they are decimal marks, or `decimal: '.'` if they "
+                "separate columns. Thousands separators must be removed."
+            )
+        self.dialect: Dialect = dialect
+
+    def parse(self) -> Table:
+        header: list[Row] = []
+        for index, line in enumerate(self.lines):
+            fields = self.dialect.fields(without_comment(line))
+            if fields and all(map(is_number, fields)):
+                values = None if _counts_columns(fields) else self._parse_plain(index)
+                if values is None:
+                    break
+                self._check_header(header, values.shape[1])
+                return self._table(values, index, {})
+            if fields:
+                header.append((index, fields))
+        return self._parse_line_by_line()
+
+    def _parse_plain(self, start: int) -> Array | None:
+        """NumPy's parser, where all from `start` on is one regular table. Else None."""
+        body = self.dialect.normalised("\n".join(self.lines[start:]))
+        if "#" in body or self.dialect.delimiter:
+            rows = [without_comment(line) for line in body.split("\n")]
+            rows = [with_e_exponents(row).rstrip(self.dialect.delimiter) for row in rows if row]
+        else:
+            rows = with_e_exponents(body).split("\n")
+        try:
+            return np.loadtxt(rows, delimiter=self.dialect.delimiter, comments=None, ndmin=2)
+        except ValueError:
+            return None
+
+    def _parse_line_by_line(self) -> Table:
+        """For quotes, columns of words and numbers in the header, and to name a bad line."""
+        split = ((i, self.dialect.fields(without_comment(x))) for i, x in enumerate(self.lines))
+        rows = [(index, fields) for index, fields in split if fields]
+        shapes = [tuple(map(is_number, fields)) for _, fields in rows]
+        shape = self._table_shape(rows, shapes)
+        start = shapes.index(shape)
+        header, body = rows[:start], rows[start:]
+        if _is_numbered_heading(body):
+            body = body[1:]
+        for row, found in zip(rows[start:], shapes[start:], strict=True):
+            if found != shape:
+                raise self._bad_row(row, shape, body[0][0])
+        self._check_header(header, len(shape))
+        cells = np.array([fields for _, fields in body], dtype=object)
+        words = {j: cells[:, j].tolist() for j, numeric in enumerate(shape) if not numeric}
+        cells[:, list(words)] = "nan"
+        values = np.array([[float(with_e_exponents(cell)) for cell in row] for row in cells])
+        return self._table(values, body[0][0], words)
+
+    def _table_shape(self, rows: list[Row], shapes: list[tuple[bool, ...]]) -> tuple[bool, ...]:
+        """Which columns are numbers: as in the last full numeric row, or else the last row."""
+        numeric = [shape for shape in shapes if all(shape)]
+        labelled = any(shapes[-1]) and shapes.count(shapes[-1]) > 2 * len(numeric)
+        if numeric and not labelled:
+            # A file cut short ends in a narrow row, which must not set the width.
+            return numeric[-2] if numeric[-3:-2] == numeric[-2:-1] != [] else numeric[-1]
+        if labelled:
+            return shapes[-1]
+        raise InputError(
+            f"{self.origin} holds no table of numbers. Its last line, line {rows[-1][0] + 1}, is "
+            f"'{_short(self.lines[rows[-1][0]])}'. Separate the numbers by spaces or commas."
+        )
+
+    def _bad_row(self, row: Row, shape: tuple[bool, ...], start: int) -> InputError:
+        index, fields = row
+        wrong = [f for f, numeric in zip(fields, shape, strict=False) if numeric != is_number(f)]
+        if wrong:
+            word = self.dialect.normalised(wrong[0])
+            cause = f"'{_short(word)}' is not a number" if word else "a field is empty"
+            cause = f"'{word}' stands in a column of words" if is_number(wrong[0]) else cause
+        else:
+            cause = f"it has {len(fields)} fields where the table has {len(shape)}"
+        return InputError(
+            f"{self.origin}, line {index + 1}: {cause}. The table began on line {start + 1}. "
+            + _SKIP_REMEDY.format(index + 1)
+        )
+
+    def _check_header(self, header: list[Row], width: int) -> None:
+        """Refuses a line above the table that may be one of its rows, damaged."""
+        before: list[str] = []
+        for position, (index, fields) in enumerate(header):
+            adjacent = position == len(header) - 1
+            numeric = all(map(is_number, fields))
+            # Two numeric lines of one width are a table of their own.
+            second_table = numeric and len(fields) == len(before) > 1
+            if second_table or (adjacent and (numeric or _looks_like_row(fields, width))):
+                raise InputError(
+                    f"{self.origin}, line {index + 1}: '{_short(self.lines[index])}' looks like "
+                    f"a row of numbers, but does not fit the {width}-column table below it. "
+                    + _SKIP_REMEDY.format(header[-1][0] + 1)
+                )
+            before = fields if numeric else []
+
+    def _table(self, values: Array, start: int, words: dict[int, list[str]]) -> Table:
+        headings = partial(_headings, self.lines[:start], self.dialect, values.shape[1])
+        end = start + len(values)
+        numbers: Sequence[int] = range(start + 1, end + 1)
+        if any(map(without_comment, self.lines[end:])):
+            numbers = [i + 1 for i, x in enumerate(self.lines) if i >= start and without_comment(x)]
+        return Table(values, self.origin, headings, numbers, words)
+
+
+def _looks_like_row(fields: list[str], width: int) -> bool:
+    is_setting = any(field.endswith((":", "=")) for field in fields)
+    is_rule = not "".join(fields).strip("-") or (len(fields) != width and len(set(fields[0])) == 1)
+    if is_setting or (is_rule and not any(map(is_number, fields))):
+        return False
+    numbers = sum(
+        is_number(field) or _is_garbled(field) or bool(_LOST_VALUE.fullmatch(field))
+        for field in fields
+    )
+    return 2 * numbers > len(fields) or 2 * numbers == len(fields) == width
+
+
+def _is_garbled(field: str) -> bool:
+    digits = sum(character.isdigit() for character in field)
+    return bool(_STARTS_AS_NUMBER.match(field)) and ("." in field or 2 * digits > len(field))
+
+
+def _counts_columns(fields: list[str]) -> bool:
+    return len(fields) > 2 and fields == [str(i) for i in range(len(fields))]
+
+
+def _is_numbered_heading(body: list[Row]) -> bool:
+    """pandas names unnamed columns 0, 1, 2...; above fractions, that is no row of data."""
+    return _counts_columns(body[0][1]) and any("." in f for _, fields in body[1:] for f in fields)
+
+
+def _headings(header: list[str], dialect: Dialect, width: int) -> list[list[str]]:
+    found = []
+    for line in reversed(header):
+        line = line.strip().lstrip("#%!/ \t")
+        for text in (line.partition(":")[2], line):
+            for delimiter in (dialect.delimiter or "\t", "|", ",", None):
+                for spelling in (_UNITS.sub("", text), text):
+                    names = [name.strip().strip("\"'") for name in spelling.split(delimiter)]
+                    if len(names) > width and not any(names[width:]):
+                        names = names[:width]
+                    if len(names) == width and any(names) and names not in found:
+                        found.append(names)
+    return found
+
+
+def _short(text: str) -> str:
+    text = text.strip()
+    return text if len(text) <= 60 else text[:57] + "..."

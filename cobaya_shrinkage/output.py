@@ -1,0 +1,32 @@
+"""Files that commands write. None replaces a user's file unless told to."""
+
+import csv
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from tabulate import tabulate
+
+from .errors import InputError
+
+
+def check_free(path: Path, force: bool) -> None:
+    """Call it before any long computation. An empty folder counts as free."""
+    taken = any(path.iterdir()) if path.is_dir() else path.exists()
+    if taken and not force:
+        raise InputError(
+            f"{path.absolute()} exists already. Choose another place, or pass --force (in Python, "
+            "force=True) to overwrite."
+        )
+
+
+def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as stream:
+        writer = csv.DictWriter(stream, list(dict.fromkeys(key for row in rows for key in row)))
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def text_table(rows: Iterable[Sequence[Any]], headers: Sequence[str]) -> str:
+    """Reads well in a terminal, and is Markdown too."""
+    return tabulate(list(rows), headers, tablefmt="github", disable_numparse=True)

@@ -1,0 +1,44 @@
+# A likelihood for a covariance S that was estimated from few simulations.
+# It uses Sigma = alpha S + (1 - alpha) T, so alpha = 1 is no shrinkage.
+# A source is a file name, a list of numbers, or {file, columns, coordinate, key}.
+
+# Folder for relative file names; the working directory if empty.
+path:
+# The observed vector: a source, or a list of sources to join.
+data:
+# The simulations: an (n, p) source, or a glob with one mock in each file. Takes `limit: N`.
+mocks:
+# Instead of mocks: their sample covariance, and their number.
+covariance:
+n_sims:
+# Multiplies S: the ratio of simulation volume to survey volume.
+covariance_scale: 1
+# True if the covariance file was divided by the Hartlap factor, which is then undone.
+covariance_has_hartlap: false
+# Bins to keep: {min, max} on the coordinate, {indices: [...]} or {mask: source}.
+select:
+# sellentin_heavens, gaussian, hartlap, percival or calibrated.
+form: sellentin_heavens
+# For percival: the number of parameters fitted to this data vector.
+n_params:
+# For calibrated: the file that `cobaya-shrinkage derivatives` writes.
+derivatives:
+# spherical, diagonal, or {file, rescale, symmetrize, clip}.
+target: spherical
+# sample, marginalize, ledoit_wolf, cross_validate, none, or a number in [0, 1].
+# The default is none under hartlap and percival, and cross_validate under calibrated.
+shrinkage: sample
+# The shapes of alpha's Beta prior.
+beta_prior: [2, 2]
+# Names the parameters alpha_<tag> and quad_<tag>. Each instance needs its own.
+tag: shrink
+# Linear terms to integrate out: {templates: source, powers: [...], sigma: [...]}.
+linear_nuisance:
+# {kind: linear, function, provider, bao, cl, matter_pk or galaxy_pk; its options; window}.
+prediction:
+# Filled in at start-up, so that a chain is not resumed on other numbers. Leave it out.
+digest:
+# An error must stop the run: as zero likelihood it would truncate the posterior in silence.
+stop_at_error: true
+# Calls per second, for samplers that do not measure it.
+speed: 20000

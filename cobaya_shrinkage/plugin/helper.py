@@ -1,0 +1,47 @@
+"""Two ways to keep a move in alpha from repeating the prediction."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from cobaya.theory import HelperTheory
+
+# More than the slow proposals that a sampler may reject between two fast ones.
+KEPT_STATES = 32
+
+
+class PredictionHelper(HelperTheory):
+    """As a component of its own, the prediction leaves alpha alone in the fastest block."""
+
+    def __init__(self, owner: Any, names: list[str]) -> None:
+        info = {"stop_at_error": owner.stop_at_error, "params": dict.fromkeys(names), "speed": 2000}
+        super().__init__(info, f"{owner.get_name()}.prediction", timing=owner.timer)
+        self._owner = owner
+        self.product = f"shrinkage_residual_{owner.tag}"
+
+    def get_requirements(self) -> dict[str, Any]:
+        return self._owner._prediction_requirements()
+
+    def get_can_provide(self) -> list[str]:
+        return [self.product]
+
+    def set_cache_size(self, n: int) -> None:
+        super().set_cache_size(max(n, KEPT_STATES))
+
+    def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> None:
+        state[self.product] = self._owner._predicted(params)
+
+
+class RecentResults:
+    """For a run with no `theory` block, where Cobaya allows no helper."""
+
+    def __init__(self) -> None:
+        self._results: dict[Hashable, Any] = {}
+
+    def get(self, key: Hashable, compute: Callable[[Any], Any], argument: Any) -> Any:
+        result = self._results.pop(key, None)
+        if result is None:
+            result = compute(argument)
+            if len(self._results) == KEPT_STATES:
+                del self._results[next(iter(self._results))]
+        self._results[key] = result
+        return result

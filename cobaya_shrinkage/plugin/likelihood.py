@@ -1,0 +1,222 @@
+"""The Cobaya likelihood."""
+
+import math
+from collections.abc import Mapping
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from cobaya.likelihood import Likelihood
+from cobaya.log import LoggedError
+
+from ..arrays import Array
+from ..errors import InputError
+from ..predictions.function import Subclassed, as_requirements
+from ..predictions.residual import RotatedResidual
+from ..stats.method import default_shrinkage
+from . import surroundings
+from .helper import PredictionHelper, RecentResults
+from .messages import log_error, one_message_on_command_line, reported
+from .model_checks import check_model
+from .parallel import share_cores
+from .parameters import alpha_name, check_tag, own_params, prediction_params, quad_name
+from .resuming import explain_refusal
+from .setup import OPTIONS, Setup, describe, load_setup, method_of, plain, prediction_of
+
+# Loaded while Cobaya gathered the defaults, and waiting for the instance with that tag.
+_waiting: dict[str, tuple[str, Setup]] = {}
+
+
+class ShrinkageLikelihood(Likelihood):
+    r"""Likelihood for a covariance estimated from few simulations, shrunk towards a target by
+    an intensity that is inferred with the other parameters \cite{Mattera:shrinkage}, in the
+    form of \cite{Sellentin:2015waz}, \cite{Hartlap:2006kj} or \cite{Percival:2021cuq}.
+    """
+
+    # The digest stands for the files, so they may be moved or renamed between two runs.
+    _at_resume_prefer_new = [  # noqa: RUF012 (an annotation would make it an option)
+        *Likelihood._at_resume_prefer_new,
+        *("path", "data", "mocks", "covariance", "derivatives"),
+    ]
+
+    @classmethod
+    @one_message_on_command_line()
+    def get_modified_defaults(cls, defaults: Any, input_options: Any = None) -> Any:
+        """Loads the data already: their digest, and alpha's start, must be among the defaults."""
+        given = plain(input_options or {})
+        if defaults["shrinkage"] == "sample":
+            defaults["shrinkage"] = default_shrinkage(given.get("form", defaults["form"]), "sample")
+        declared = {**(defaults.get("params") or {}), **(given.get("params") or {})}
+        merged, info = {**defaults, **given}, surroundings.whole_input()
+        tag = merged["tag"]
+        check_tag(tag, info.get("likelihood"))
+        if merged["data"] is None:
+            # cobaya-doc asks with no options, and a subclass may set its data later.
+            params = own_params(tag, method_of(merged), None)
+        else:
+            setup = load_setup(merged, cls._is_subclassed())
+            _waiting[tag] = (describe(merged), setup)
+            defaults["digest"] = setup.digest
+            if change := explain_refusal(info, tag, setup.digest):
+                log_error(change)
+            kind = prediction_of(merged, setup.context, cls._is_subclassed()).kind
+            typical = getattr(setup.likelihood, "typical", None)
+            params = {**prediction_params(kind), **own_params(tag, setup.method, typical)}
+        defaults["params"] = {**params, **declared}
+        if isinstance(input_options, dict):
+            # Cobaya lays these over the defaults next, and writes them to updated.yaml.
+            input_options.update({key: given[key] for key in OPTIONS if key in given})
+            input_options.update(
+                {key: defaults[key] for key in ("params", "digest") if key in given}
+            )
+        return defaults
+
+    def initialize(self) -> None:
+        given = self._options()
+        description, setup = _waiting.pop(self.tag, (None, None))
+        with reported(self):
+            if setup is None or description != describe(given) or setup.digest != given["digest"]:
+                setup = load_setup(given, self._is_subclassed())
+            self._prediction = prediction_of(given, setup.context, self._is_subclassed())
+        self._setup = setup
+        for message in setup.warnings:
+            self.mpi_warning("%s", message)
+        self._alpha, self._quad = alpha_name(self.tag), quad_name(self.tag)
+        kind = self._prediction.kind
+        if isinstance(kind, Subclassed):
+            kind.predict = self.predict
+            kind.params = {
+                name: None
+                for name, info in self.params.items()
+                if name != self._alpha and not (isinstance(info, Mapping) and info.get("derived"))
+            }
+        self._helper: PredictionHelper | None = None
+        self._upstream: tuple[float, ...] | None = None
+        self._warned_of_edge = False
+        self._cores = share_cores()
+        self._connect()
+
+    def predict(self, **params: float) -> Any:
+        """Override this to supply the prediction, before `select` and any window.
+
+        It gets the parameters in the subclass's `params`, and may use `self.provider`.
+        """
+        raise NotImplementedError
+
+    def current_prediction(self) -> Array:
+        """The prediction on the kept bins, at the point that the model evaluated last."""
+        params = self.current_state["params"]
+        return self._prediction.from_output(self._prediction.output(self.provider, params))
+
+    def get_helper_theories(self) -> dict[str, Any]:
+        names = list(self._prediction.kind.params)
+        # A subclass's own get_requirements would not ask for the helper's product.
+        own_requirements = type(self).get_requirements is not ShrinkageLikelihood.get_requirements
+        can_vary = names or self._prediction_requirements()
+        if own_requirements or not can_vary or not surroundings.has_theory_block():
+            return {}
+        self._helper = PredictionHelper(self, names)
+        return {self._helper.get_name(): self._helper}
+
+    def update_for_helper_theories(self, helpers: dict[str, Any]) -> None:
+        """Cobaya's version hands out the parameters wrongly when resuming from updated.yaml."""
+
+    def get_requirements(self) -> dict[str, Any]:
+        return {self._helper.product: None} if self._helper else self._prediction_requirements()
+
+    def initialize_with_provider(self, provider: Any) -> None:
+        super().initialize_with_provider(provider)
+        with reported(self) as messages:
+            check_model(self, provider.model, self._setup, self._prediction)
+        self._setup.warnings += messages
+        self._connect()
+
+    def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> None:
+        if self._helper is None:
+            own = [value for name, value in params.items() if name != self._alpha]
+            self._upstream = (*own, *(state["dependency_params"] or ()))
+        try:
+            super().calculate(state, want_derived, **params)
+        finally:
+            self._upstream = None
+
+    def logp(self, _derived: dict[str, float] | None = None, **params: float) -> float:
+        w, derived = self._current_residual(params)
+        try:
+            log_like, quad, alpha = self._setup.likelihood(w, params.get(self._alpha, math.nan))
+        except InputError as error:
+            raise self._failure(str(error), params) from None
+        if not math.isfinite(log_like):
+            self._explain_not_finite(w, alpha, params)
+        if _derived is not None:
+            _derived.update(derived)
+            _derived[self._quad] = quad
+            if self._alpha not in params:
+                _derived[self._alpha] = alpha
+        return log_like
+
+    def close(self, *args: Any) -> None:
+        self._cores.close()
+
+    @classmethod
+    def _is_subclassed(cls) -> bool:
+        return cls.predict is not ShrinkageLikelihood.predict
+
+    def _options(self) -> dict[str, Any]:
+        return plain({name: getattr(self, name, None) for name in (*OPTIONS, "digest")})
+
+    def _connect(self) -> None:
+        setup = self._setup
+        self._residual = RotatedResidual(
+            self._prediction, setup.context.data, setup.likelihood.basis
+        )
+        self._recent = RecentResults()
+
+    def _prediction_requirements(self) -> dict[str, Any]:
+        extra = as_requirements(getattr(self, "requires", None), "requires")
+        # A copy, since the theories take requirements apart.
+        return deepcopy({**extra, **self._prediction.kind.requirements()})
+
+    def _current_residual(self, params: Mapping[str, float]) -> tuple[Array, dict[str, float]]:
+        if self._upstream is not None:
+            return self._recent.get(self._upstream, self._predicted, params)
+        if self._helper is not None:
+            state = self._helper.current_state
+            if all(params[name] == state["params"][name] for name in self._helper.params):
+                return state[self._helper.product]
+        return self._predicted(params)
+
+    def _predicted(self, params: Mapping[str, float]) -> tuple[Array, dict[str, float]]:
+        try:
+            output = self._prediction.output(self.provider, params)
+        except InputError as error:
+            raise self._failure(str(error), params) from None
+        except Exception:
+            self.log.error("The prediction failed at %s.", self._point(params))
+            raise
+        return self._residual(output), self._prediction.kind.derive(self.provider)
+
+    def _explain_not_finite(self, w: Array, alpha: float, params: Mapping[str, float]) -> None:
+        singular = self._setup.digest["n_sims"] <= self._setup.digest["bins"]
+        if alpha == 1 and singular and np.isfinite(w).all():
+            if not self._warned_of_edge:
+                self.log.warning("S is singular, so the likelihood is zero at %s = 1.", self._alpha)
+            self._warned_of_edge = True
+            return
+        output = self._prediction.output(self.provider, params)
+        worst = int(np.nan_to_num(np.abs(output), nan=np.inf).argmax())
+        place = f"entry {worst}, before any window or design"
+        if self._prediction.matrix is None:
+            place = self._setup.context.describe(worst)
+        raise self._failure(
+            f"ln L is not finite: the prediction is {output[worst]} in {place}. Mend the "
+            "prediction, or narrow the priors.",
+            params,
+        )
+
+    def _failure(self, message: str, params: Mapping[str, float]) -> LoggedError:
+        return LoggedError(self.log, "%s This happened at %s.", message, self._point(params))
+
+    def _point(self, params: Mapping[str, float]) -> str:
+        point = {**(self.provider.params if self.provider else {}), **params}
+        return ", ".join(f"{name} = {value:.10g}" for name, value in point.items())

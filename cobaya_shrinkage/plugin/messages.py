@@ -1,0 +1,44 @@
+"""Our errors and warnings, passed on in Cobaya's way."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+from cobaya import mpi
+from cobaya.log import LoggedError, get_logger
+
+from ..errors import InputError, collected_warnings
+from .surroundings import is_command_line
+
+
+def log_error(message: str) -> None:
+    if mpi.is_main_process():
+        get_logger("cobaya_shrinkage").error("%s", message)
+
+
+def exit_with(error: InputError) -> NoReturn:
+    """Cobaya would bury the message in a traceback, and repeat it on every rank."""
+    log_error(str(error))
+    raise SystemExit(1)
+
+
+@contextmanager
+def one_message_on_command_line() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if is_command_line():
+            exit_with(error)
+        raise
+
+
+@contextmanager
+def reported(likelihood: Any) -> Iterator[list[str]]:
+    """Yields the list of warnings, which are logged at the end."""
+    try:
+        with collected_warnings() as messages, one_message_on_command_line():
+            yield messages
+    except InputError as error:
+        raise LoggedError(likelihood.log, "%s", str(error)) from None
+    for message in messages:
+        likelihood.mpi_warning("%s", message)

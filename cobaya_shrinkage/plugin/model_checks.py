@@ -1,0 +1,72 @@
+"""Checks that need the complete model: its priors, its parameters, its other likelihoods."""
+
+from typing import Any
+
+from ..errors import InputError, listing, warn
+from ..predictions.galaxy_pk import GalaxyPower
+from ..predictions.prediction import Prediction
+from .parameters import alpha_name, check_sampled_alpha, quad_name, varied_params
+from .setup import Setup
+
+
+def check_model(likelihood: Any, model: Any, setup: Setup, prediction: Prediction) -> None:
+    if setup.method.shrinkage == "sample":
+        check_sampled_alpha(model, alpha_name(likelihood.tag), setup)
+    if setup.derivatives is not None:
+        setup.calibrate_on(_calibrated_params(likelihood, model, setup), prediction)
+    _warn_of_stale_columns(likelihood, setup, prediction)
+    _warn_of_shared_bias(likelihood, model, prediction)
+    if setup.method.form == "percival":
+        _warn_of_wrong_count(likelihood, model, setup)
+
+
+def _calibrated_params(likelihood: Any, model: Any, setup: Setup) -> list[str]:
+    known = list(setup.derivatives or ())
+    if likelihood.derivatives is None:
+        constant = model.parameterization.constant_params()
+        return [name for name in known if name not in constant] or known
+    varied = varied_params(model, likelihood)
+    missing = [name for name in varied if name not in known]
+    if missing:
+        raise InputError(
+            f"`derivatives` ({likelihood.derivatives}) has {listing(known, 30)}, but the "
+            f"prediction also depends on the sampled {listing(missing, 30)}, whose errors would "
+            "be wrong. Run `cobaya-shrinkage derivatives INPUT.yaml --force`."
+        )
+    return [name for name in known if name in varied] or known
+
+
+def _warn_of_stale_columns(likelihood: Any, setup: Setup, prediction: Prediction) -> None:
+    names = [quad_name(likelihood.tag), *prediction.kind.derived]
+    if setup.method.shrinkage != "sample":
+        names.append(alpha_name(likelihood.tag))
+    stale = [name for name in names if name not in likelihood.output_params]
+    if stale:
+        warn(
+            f"{listing(stale)} will not be recomputed, and keep their old values. Under `post`, "
+            "list them in both `remove: params:` and `add: params:`, or choose a new `tag`."
+        )
+
+
+def _warn_of_shared_bias(likelihood: Any, model: Any, prediction: Prediction) -> None:
+    for other in model.likelihood.values():
+        if other is likelihood:
+            return
+        kinds = prediction.kind, getattr(getattr(other, "_prediction", None), "kind", None)
+        if isinstance(kinds[0], GalaxyPower) and isinstance(kinds[1], GalaxyPower):
+            shared = [name for name in kinds[0].params if name in kinds[1].params]
+            if shared:
+                warn(
+                    f"This sample shares {listing(shared)} with {other.get_name()}. If it should "
+                    "have its own, use `rename` in `prediction`."
+                )
+
+
+def _warn_of_wrong_count(likelihood: Any, model: Any, setup: Setup) -> None:
+    templates = setup.likelihood.rotated
+    count = len(varied_params(model, likelihood)) + (templates.count if templates else 0)
+    if count and setup.method.n_params != count:
+        warn(
+            f"`n_params` is {setup.method.n_params}, but {count} sampled parameters and nuisance "
+            "amplitudes move the prediction. That is right only if priors fix the difference."
+        )

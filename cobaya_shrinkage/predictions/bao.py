@@ -1,0 +1,109 @@
+"""`kind: bao`: the rows of Cobaya's BAO files."""
+
+import zlib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.constants import speed_of_light
+
+from .. import options
+from ..arrays import Array
+from ..errors import InputError
+from .kind import Kind, Request
+from .power import growth_requirement
+
+C_KM_S = speed_of_light / 1000
+_DISTANCE, _HUBBLE, _DRAG = "angular_diameter_distance", "Hubble", "rdrag"
+
+
+def _volume_distance(z: Array, angular: Array, hubble: Array) -> Array:
+    return np.cbrt(((1 + z) * angular) ** 2 * C_KM_S * z / hubble)
+
+
+# Each row type: the products it needs, and its value from z and those products in that order.
+OBSERVABLES: dict[str, tuple[tuple[str, ...], Callable[..., Array]]] = {
+    "DM_over_rs": ((_DISTANCE, _DRAG), lambda z, d, rs: (1 + z) * d / rs),
+    "DA_over_rs": ((_DISTANCE, _DRAG), lambda z, d, rs: d / rs),
+    "DH_over_rs": ((_HUBBLE, _DRAG), lambda z, h, rs: C_KM_S / h / rs),
+    "DV_over_rs": ((_DISTANCE, _HUBBLE, _DRAG), lambda z, d, h, rs: _volume_distance(z, d, h) / rs),
+    "rs_over_DV": ((_DISTANCE, _HUBBLE, _DRAG), lambda z, d, h, rs: rs / _volume_distance(z, d, h)),
+    "Hz_rs": ((_HUBBLE, _DRAG), lambda z, h, rs: h * rs),
+    "F_AP": ((_DISTANCE, _HUBBLE), lambda z, d, h: (1 + z) * d * h / C_KM_S),
+    "f_sigma8": (("fsigma8",), lambda z, growth: growth),
+}
+
+
+class Bao(Kind):
+    optional = ("z", "observables", "rs_fid")
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        self._rs_fid = options.positive(request.given.get("rs_fid", 1), "prediction.rs_fid")
+        self._z, self._names = _redshifts(request), _row_types(request)
+        if len(self._names) == 1:
+            self._names = self._names.repeat(len(self._z))
+        if len(self._names) != len(self._z):
+            raise InputError(
+                f"`kind: bao` has {len(self._z)} redshifts and {len(self._names)} observables. "
+                "Give one of each for every row."
+            )
+        self.size = len(self._z)
+        codes = [zlib.crc32(name.encode()) for name in self._names]
+        request.context.record("bao_rows", np.array([self._z, codes]))
+
+    def restrict(self, rows: Array) -> bool:
+        self._z, self._names = self._z[rows], self._names[rows]
+        return True
+
+    def requirements(self) -> dict[str, Any]:
+        needs: dict[str, list[float]] = {}
+        for z, name in zip(self._z, self._names, strict=True):
+            for product in OBSERVABLES[name][0]:
+                needs.setdefault(product, []).append(z)
+        required: dict[str, Any] = {key: {"z": np.unique(z)} for key, z in needs.items()}
+        if _DRAG in needs:
+            required[_DRAG] = None
+        if "fsigma8" in needs:
+            required["fsigma8"] = growth_requirement(needs["fsigma8"])
+        return required
+
+    def compute(self, provider: Any, params: Mapping[str, float]) -> Array:
+        values = np.empty(len(self._z))
+        for name in set(self._names):
+            rows = self._names == name
+            z, (products, formula) = self._z[rows], OBSERVABLES[name]
+            values[rows] = formula(z, *(self._product(provider, key, z) for key in products))
+        return values
+
+    def _product(self, provider: Any, product: str, z: Array) -> Any:
+        if product == _DRAG:
+            return provider.get_param(_DRAG) / self._rs_fid
+        return getattr(provider, f"get_{product}")(z)
+
+
+def _redshifts(request: Request) -> Array:
+    if "z" in request.given:
+        z = request.context.folder.vector(request.given["z"], "prediction.z")
+    else:
+        z = request.context.observed.require_coordinates(slice(None), "`kind: bao` without `z`")
+    if z.min() < 0:
+        raise InputError(
+            f"`kind: bao` has the redshift {z.min():g}. Check the `coordinate` column."
+        )
+    return z
+
+
+def _row_types(request: Request) -> Array:
+    blocks = request.context.observed.blocks
+    if "observables" in request.given:
+        names = options.as_list(request.given["observables"])
+    elif all(block.words for block in blocks):
+        names = [(block.words or [])[row] for block in blocks for row in block.rows]
+    else:
+        raise InputError(
+            "`kind: bao` needs `observables`, unless the `data` file names them in a column of "
+            f"words. The choices are: {', '.join(OBSERVABLES)}."
+        )
+    plain = (str(name).removeprefix("bao_") for name in names)
+    return np.array([options.choice(name, "prediction.observables", OBSERVABLES) for name in plain])

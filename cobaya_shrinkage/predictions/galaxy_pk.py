@@ -1,0 +1,118 @@
+"""`kind: galaxy_pk`: multipoles of the linear Kaiser model with fingers of God and dilations."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.integrate import quad
+from scipy.special import eval_legendre, roots_sh_legendre
+
+from .. import options
+from ..arrays import Array
+from ..errors import InputError
+from .bao import C_KM_S
+from .kind import Request, latex_name
+from .power import OnWavenumbers, PowerSpline, growth_requirement
+
+_MU, _MU_WEIGHTS = roots_sh_legendre(20)
+_DEFAULTS = {
+    "b1": (0.0, 5.0, 2.0, 0.05, "b_1"),
+    "sigma_fog": (0.0, 20.0, 4.0, 0.5, r"\sigma_\mathrm{FoG}"),
+    "p_shot": (-1e4, 1e4, 0.0, 200.0, r"P_\mathrm{shot}"),
+}
+
+
+class GalaxyPower(OnWavenumbers):
+    required = ("z", "ells")
+    optional = ("fiducial", "rename", "k", "k_max")
+
+    def __init__(self, request: Request) -> None:
+        given = request.given
+        self._z = options.number(given["z"], "prediction.z", least=0)
+        self._ells = ells = np.array(options.as_list(given["ells"]), dtype=object)
+        if not len(ells) or any(ell not in (0, 2, 4) for ell in ells):
+            raise InputError(f"`prediction.ells` must be among 0, 2 and 4; got {given['ells']!r}.")
+        super().__init__(request, len(ells), "ells")
+        self._projector = np.array(
+            [(2 * ell + 1) * eval_legendre(ell, _MU) * _MU_WEIGHTS for ell in ells]
+        )
+        self._fiducial = _fiducial(given["fiducial"], self._z) if "fiducial" in given else None
+        renamed = options.mapping(given.get("rename", {}), "prediction.rename", _DEFAULTS)
+        names = [renamed.get(name, name) for name in _DEFAULTS]
+        options.parameter_names(names, "prediction.rename")
+        self.params = dict(zip(names, map(_default_info, _DEFAULTS, names), strict=True))
+        label = r"f\sigma_8" if request.tag == "shrink" else rf"f\sigma_8^{latex_name(request.tag)}"
+        self.derived = {f"fsigma8_{request.tag}": label}
+        self._spline = PowerSpline(self._z, nonlinear=False)
+        self._background: tuple[float, ...] = ()
+
+    def requirements(self) -> dict[str, Any]:
+        required = {
+            "Pk_grid": self.power_requirement([self._z], nonlinear=False),
+            "Hubble": {"z": [0.0, self._z]},
+            "sigma8_z": {"z": [self._z]},
+            "fsigma8": growth_requirement([self._z]),
+        }
+        if self._fiducial is not None:
+            required["angular_diameter_distance"] = {"z": [self._z]}
+        return required
+
+    def compute(self, provider: Any, params: Mapping[str, float]) -> Array:
+        background = self._read_background(provider)
+        if self._spline.update(provider) or background != self._background:
+            self._tabulate(*background)
+            self._background = background
+        bias, sigma_fog, shot = (params[name] for name in self.params)
+        damping = 1 + self._k_parallel_squared * (sigma_fog**2 / 2)
+        power = ((bias + self._f_mu_squared) / damping) ** 2 * self._linear_power
+        multipoles = self._projector @ power
+        multipoles[self._ells == 0] += shot
+        return multipoles[self.spectrum, self.position]
+
+    def derive(self, provider: Any) -> dict[str, float]:
+        return dict.fromkeys(self.derived, self._background[-1])
+
+    def _read_background(self, provider: Any) -> tuple[float, ...]:
+        z = self._z
+        today, then = provider.get_Hubble([0.0, z])
+        q_par = q_perp = 1.0
+        if self._fiducial is not None:
+            expansion, distance = self._fiducial
+            q_par = expansion * today / then
+            q_perp = today / 100 * provider.get_angular_diameter_distance(z)[0] / distance
+        return today / 100, q_par, q_perp, provider.get_sigma8_z(z)[0], provider.get_fsigma8(z)[0]
+
+    def _tabulate(
+        self, h: float, q_par: float, q_perp: float, sigma8: float, fsigma8: float
+    ) -> None:
+        """All that the nuisance parameters leave alone, on axes (mu, k)."""
+        stretch = np.sqrt(_MU**2 / q_par**2 + (1 - _MU**2) / q_perp**2)[:, None]
+        k, mu = self.k * stretch, _MU[:, None] / q_par / stretch
+        self._f_mu_squared = fsigma8 / sigma8 * mu**2
+        self._k_parallel_squared = (k * mu) ** 2
+        self._linear_power = h**3 * self._spline(h * k) / (q_par * q_perp**2)
+
+
+def _fiducial(value: Any, z: float) -> tuple[float, float]:
+    """E(z), and h D_A(z) in Mpc, of the flat cosmology that turned redshifts into distances."""
+    given = options.mapping(value, "prediction.fiducial", ["Omega_m"], required=["Omega_m"])
+    matter = options.positive(given["Omega_m"], "prediction.fiducial.Omega_m")
+    if matter > 1 or z == 0:
+        raise InputError(
+            f"`prediction.fiducial` needs Omega_m at most 1 and z above 0; got {matter} and {z}."
+        )
+
+    def expansion(redshift: float) -> float:
+        return (matter * (1 + redshift) ** 3 + 1 - matter) ** 0.5
+
+    return expansion(z), C_KM_S / 100 * quad(lambda x: 1 / expansion(x), 0, z)[0] / (1 + z)
+
+
+def _default_info(standard_name: str, name: str) -> dict[str, Any]:
+    low, high, start, step, label = _DEFAULTS[standard_name]
+    return {
+        "prior": {"min": low, "max": high},
+        "ref": {"dist": "norm", "loc": start, "scale": step},
+        "proposal": step,
+        "latex": label if name == standard_name else latex_name(name),
+    }

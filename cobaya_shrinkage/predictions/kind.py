@@ -1,0 +1,56 @@
+"""What every kind of prediction provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from ..arrays import Array
+from ..inputs.context import Context
+
+
+@dataclass(frozen=True)
+class Request:
+    """`given` holds the options under `prediction`, already checked against the kind's keys."""
+
+    given: Mapping[str, Any]
+    context: Context
+    tag: str
+    python_path: str | None = None
+
+    @property
+    def has_window(self) -> bool:
+        return "window" in self.given
+
+
+class Kind(ABC):
+    """The prediction before any window or cut is `offset + design @ compute(...)`."""
+
+    required: ClassVar[tuple[str, ...]] = ()
+    optional: ClassVar[tuple[str, ...]] = ()
+    design: Array | None = None
+    offset: Array | None = None
+    # The length of the prediction, where it is known before the first call.
+    size: int | None = None
+
+    def __init__(self, request: Request) -> None:
+        # Cobaya's default for each input parameter, or None, and the label of each derived one.
+        self.params: dict[str, Any] = {}
+        self.derived: dict[str, str] = {}
+
+    def requirements(self) -> dict[str, Any]:
+        return {}
+
+    def restrict(self, rows: Array) -> bool:
+        """Compute only these entries from now on, if the kind can. Says whether it will."""
+        return False
+
+    @abstractmethod
+    def compute(self, provider: Any, params: Mapping[str, float]) -> Any: ...
+
+    def derive(self, provider: Any) -> dict[str, float]:
+        return {}
+
+
+def latex_name(name: str) -> str:
+    return r"{\mathrm{" + name.replace("_", r"\_") + "}}"

@@ -1,0 +1,99 @@
+"""What the two P(k) kinds share: their grid in k, and P(k) from CAMB or CLASS alike."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from .. import options
+from ..arrays import Array
+from ..errors import InputError
+from .kind import Kind, Request
+
+# CLASS differentiates sigma_8 over z +- 0.1, and needs P(k) up to there.
+_GROWTH_MARGIN = 0.2
+
+
+class OnWavenumbers(Kind):
+    """Entry i is spectrum number `spectrum[i]` at the wavenumber `k[position[i]]`."""
+
+    def __init__(self, request: Request, n_spectra: int, option: str) -> None:
+        super().__init__(request)
+        given, context = request.given, request.context
+        if "k" in given:
+            grid = context.record("k", context.folder.vector(given["k"], "prediction.k"))
+            self._all_k = np.tile(grid, n_spectra)
+            self._all_spectra = np.arange(n_spectra).repeat(len(grid))
+        elif request.has_window:
+            raise InputError("`prediction.window` needs `k`: the grid that its columns stand for.")
+        else:
+            context.observed.require_coordinates(context.kept, "A P(k) prediction without `k`")
+            self._all_k = context.observed.coordinates
+            self._all_spectra = _spectrum_of_bin(request, n_spectra, option)
+        self.size = len(self._all_k)
+        self._k_max = given.get("k_max") and options.positive(given["k_max"], "prediction.k_max")
+        if request.has_window:
+            self.restrict(np.arange(self.size))
+
+    def restrict(self, rows: Array) -> bool:
+        self.k, self.position = np.unique(self._all_k[rows], return_inverse=True)
+        self.spectrum = self._all_spectra[rows]
+        if self.k[0] <= 0:
+            raise InputError(f"P(k) is asked for at k = {self.k[0]:g}. Keep only k above 0.")
+        return True
+
+    def power_requirement(self, z: Sequence[float], nonlinear: bool) -> dict[str, Any]:
+        # In 1/Mpc, with room for h and dilations. sigma_8 and halo models need small scales too.
+        k_max = self._k_max or max(2 * self.k[-1], 10.0 if nonlinear else 2.0)
+        return {"z": sorted(set(z)), "k_max": k_max, "nonlinear": nonlinear}
+
+
+class PowerSpline:
+    """P(k) at one redshift, in Mpc without h. It is rebuilt only when P(k) has changed."""
+
+    def __init__(self, z: float, nonlinear: bool) -> None:
+        self._z, self._nonlinear = z, nonlinear
+        self._k = self._power = np.empty(0)
+
+    def update(self, provider: Any) -> bool:
+        """Says whether P(k) changed."""
+        k, z, power = provider.get_Pk_grid(nonlinear=self._nonlinear)
+        if np.array_equal(power, self._power) and np.array_equal(k, self._k):
+            return False
+        nearest = np.abs(z - self._z).argmin()
+        if abs(z[nearest] - self._z) < 1e-6:
+            log_power = np.log(power[nearest])
+        else:
+            # CLASS answers at its own redshifts.
+            order = np.argsort(z)
+            log_power = CubicSpline(z[order], np.log(power[order]))(self._z)
+        self._spline = CubicSpline(np.log(k), log_power)
+        self._k, self._power = np.array(k), np.array(power)
+        return True
+
+    def __call__(self, k: Array) -> Array:
+        if k.min() < self._k[0] or k.max() > self._k[-1]:
+            raise InputError(
+                f"P(k) is needed from k = {k.min():.3g} to {k.max():.3g} per Mpc, but the theory "
+                f"covers {self._k[0]:.3g} to {self._k[-1]:.3g}. Raise `prediction.k_max`, or cut k."
+            )
+        return np.exp(self._spline(np.log(k)))
+
+
+def growth_requirement(z: Sequence[float]) -> dict[str, Any]:
+    return {"z": sorted({*z})}
+
+
+def _spectrum_of_bin(request: Request, n_spectra: int, option: str) -> Array:
+    observed = request.context.observed
+    if len(observed.blocks) == n_spectra:
+        return observed.block_of_bin
+    # Spectra stacked in one column begin where k starts again.
+    restarts = (np.diff(observed.coordinates) < 0) | (np.diff(observed.block_of_bin) > 0)
+    if restarts.sum() + 1 == n_spectra:
+        return np.append(0, restarts.cumsum())
+    raise InputError(
+        f"`prediction.{option}` has {n_spectra} entries, but `data` has {len(observed.blocks)} "
+        "columns. List one for each column, in the same order."
+    )

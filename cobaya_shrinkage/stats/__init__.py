@@ -1,0 +1,1 @@
+"""The mathematics. Knows NumPy and SciPy, and nothing of files or Cobaya."""

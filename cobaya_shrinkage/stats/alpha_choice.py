@@ -1,0 +1,54 @@
+"""Values of alpha chosen from the mocks, without the observed vector."""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from ..arrays import Array
+from .alpha_prior import alpha_and_rest
+from .leave_one_out import downdate
+from .path import CovariancePath
+
+
+def ledoit_wolf_alpha(path: CovariancePath) -> float:
+    """1 - (noise of S) / (distance of S from T), both in the metric where T is the identity.
+
+    The diagonal target shares the variances of S, so there only correlations count as noise.
+    Given S alone, fourth moments are replaced by their Gaussian expectation given S.
+    """
+    sample, eigenvalues = path.sample, path.spectrum.eigenvalues
+    n, p = sample.n, sample.p
+    trace, trace_of_square = eigenvalues.sum(), eigenvalues @ eigenvalues
+    diagonal = path.target.kind == "diagonal"
+    if sample.mocks is None:
+        fourth = trace**2 + 2 * trace_of_square - (3 * p if diagonal else 0)
+        fourth *= (n - 1) ** 3 / (n * (n + 1))
+    else:
+        squares = path.target.whiten(sample.mocks.T) ** 2
+        fourth = (squares.sum(axis=0) ** 2).sum() - ((squares**2).sum() if diagonal else 0)
+    noise = fourth / (n - 1) ** 2 - (trace_of_square - (p if diagonal else 0)) / n
+    distance = trace_of_square - 2 * trace + p
+    return float(min(1.0, 1 - noise / distance)) if distance > max(noise, 1e-12 * p) else 0.0
+
+
+def cross_validated_alpha(path: CovariancePath) -> float:
+    """Maximises the Gaussian likelihood of each mock under the mean and S of the others.
+
+    T keeps its value from all mocks, which makes every trial O(n p).
+    """
+    spectrum, n = path.spectrum, path.sample.n
+    squares = spectrum.rotate(path.mocks.T) ** 2
+
+    def loss(logit: Array) -> Array:
+        alpha, rest = alpha_and_rest(np.atleast_1d(logit))
+        weight, removed = downdate(alpha, n)
+        variances = spectrum.variances(weight, rest)
+        lengths = (1 / variances) @ squares
+        freedom = (1 - removed * lengths).clip(1e-100)
+        held_out = np.log(freedom) + n / (n - 1) * lengths / freedom
+        return spectrum.log_det(variances) + held_out.mean(axis=1)
+
+    # The loss can have several dips when the eigenvalues fall into groups.
+    trials = np.arange(-12.0, 31.0)
+    best = trials[loss(trials).argmin()]
+    found = minimize_scalar(lambda logit: loss(logit)[0], bounds=(best - 1, best + 1))
+    return float(alpha_and_rest(np.array([found.x]))[0].item())

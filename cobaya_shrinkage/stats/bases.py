@@ -1,0 +1,120 @@
+"""Coordinates in which Sigma(alpha) = alpha S + (1 - alpha) T is diagonal."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array
+from .targets import Target
+
+
+@dataclass(frozen=True)
+class Basis:
+    """With w = rotate(r) and d = variances(...): q = sum(w^2 / d). This class does not rotate.
+
+    `eigenvalues` has one entry for each coordinate of w.
+    """
+
+    eigenvalues: Array
+    log_det_target: float
+
+    def rotate(self, columns: Array) -> Array:
+        """The coordinates of a vector, or of each column of a matrix."""
+        return columns
+
+    def spanning(self, columns: Array) -> "Basis":
+        """A basis in which `rotate(r + columns @ c)` is linear in c."""
+        return self
+
+    def variances(self, alpha: Any, rest: Any) -> Array:
+        """`rest` is 1 - alpha, given apart because it can lie below alpha's rounding error.
+
+        Numbers give a vector; columns of numbers give one row for each alpha.
+        """
+        variances = alpha * self.eigenvalues
+        variances += rest
+        return variances
+
+    def log_det(self, variances: Array) -> Any:
+        return self.log_det_target + np.log(variances).sum(axis=-1)
+
+
+@dataclass(frozen=True)
+class Factor(Basis):
+    """One fixed Sigma = L L'. A triangular solve reads half of what a rotation does."""
+
+    lower: Array
+
+    @classmethod
+    def of(cls, matrix: Array) -> "Factor":
+        """Overwrites `matrix`. Cholesky's accuracy does not depend on the units of the bins."""
+        lower = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+        return cls(np.ones(len(lower)), 2 * np.log(lower.diagonal()).sum(), lower)
+
+    def rotate(self, columns: Array) -> Array:
+        if columns.ndim == 1:
+            return linalg.blas.dtrsv(self.lower, columns, lower=1)
+        return linalg.solve_triangular(self.lower, columns, lower=True, check_finite=False)
+
+
+@dataclass(frozen=True)
+class DenseSpectrum(Basis):
+    """S V = T V diag(eigenvalues) with V' T V = I; `rotation` is V'."""
+
+    rotation: Array
+
+    def rotate(self, columns: Array) -> Array:
+        return self.rotation @ columns
+
+    def solve(self, columns: Array, alpha: float, rest: float) -> Array:
+        """(alpha S + rest T)^-1 times the columns."""
+        return self.rotation.T @ (self.rotate(columns) / self.variances(alpha, rest)[:, None])
+
+
+@dataclass(frozen=True)
+class ThinSpectrum(Basis):
+    """For a singular S: orthonormal `rows` that span the whitened mocks, and no p x p matrix.
+
+    All other directions have eigenvalue 0, so only the length of a vector's part in them
+    matters. That length is the last coordinate.
+    """
+
+    target: Target
+    rows: Array
+
+    def rotate(self, columns: Array) -> Array:
+        whitened = self.target.whiten(columns)
+        inside = self.rows @ whitened
+        if whitened.ndim == 1:
+            total = whitened @ whitened
+            outside = total - inside @ inside
+            # Pythagoras saves a pass over the rows, unless it cancels too many digits.
+            if outside > 1e-3 * total:
+                return np.append(inside, np.sqrt(outside))
+        length = np.linalg.norm(whitened - self.rows.T @ inside, axis=0)
+        return np.concatenate([inside, length[None]])
+
+    def spanning(self, columns: Array) -> "ThinSpectrum":
+        known, p = self.rows.shape
+        if known + columns.shape[1] >= p:
+            extra = linalg.qr(self.rows.T)[0][:, known:]
+        else:
+            extra = self.target.whiten(columns)
+            # Repeated, since a column inside the present span leaves only rounding noise.
+            for _ in range(3):
+                extra = np.linalg.qr(extra - self.rows.T @ (self.rows @ extra))[0]
+        eigenvalues = np.append(self.eigenvalues, np.zeros(extra.shape[1]))
+        return replace(self, eigenvalues=eigenvalues, rows=np.vstack([self.rows, extra.T]))
+
+    def log_det(self, variances: Array) -> Any:
+        known, p = self.rows.shape
+        return super().log_det(variances) + (p - known - 1) * np.log(variances[..., -1])
+
+    def solve(self, columns: Array, alpha: float, rest: float) -> Array:
+        """(alpha S + rest T)^-1 times the columns."""
+        whitened = self.target.whiten(columns)
+        excess = 1 / self.variances(alpha, rest)[:-1, None] - 1 / rest
+        solved = whitened / rest + self.rows.T @ (excess * (self.rows @ whitened))
+        return self.target.whiten(solved, transposed=True)

@@ -1,0 +1,96 @@
+"""ln L as a function of the quadratic form q."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+
+FORMS = ("sellentin_heavens", "gaussian", "hartlap", "percival", "calibrated")
+
+
+@dataclass(frozen=True)
+class Form:
+    """ln L + (ln det Sigma) / 2 is `constant` plus one of
+
+    -(exponent / 2) ln(1 + q / width), or -q / (2 width) where the exponent is infinite.
+    """
+
+    constant: float
+    exponent: float
+    width: float
+
+    @property
+    def is_gaussian(self) -> bool:
+        return self.exponent == math.inf
+
+    def log_density(self, quad: Any) -> Any:
+        if self.is_gaussian:
+            return self.constant - quad / (2 * self.width)
+        return self.constant - self.exponent / 2 * np.log1p(quad / self.width)
+
+    def integrated(self, k: int) -> "Form":
+        """The plain integral over k amplitudes, each of which adds its square to q."""
+        if self.is_gaussian:
+            volume = k / 2 * math.log(2 * math.pi * self.width)
+        else:
+            volume = k / 2 * math.log(math.pi * self.width)
+            volume += math.lgamma((self.exponent - k) / 2) - math.lgamma(self.exponent / 2)
+        return Form(self.constant + volume, self.exponent - k, self.width)
+
+    def scale_mixture(self, quad: Array, gains: Array, excess: Array) -> tuple[Array, Array]:
+        """Terms of the integral over amplitudes b with unit Gaussian priors.
+
+        There q = quad + sum((sqrt(excess) - sqrt(gains) b)^2). A t form is a Gamma mixture
+        of Gaussians exp(-g q / 2), and each of those integrates in closed form. Returns
+        nodes g and the logarithms of their terms, along a new last axis.
+        """
+        if self.is_gaussian:
+            precision = np.full((*np.shape(quad), 1), 1 / self.width)
+            log_mixing: Any = 0.0
+        else:
+            log_precision, step = self._precision_nodes(quad, excess)
+            precision, shape = np.exp(log_precision), self.exponent / 2
+            log_mixing = shape * (log_precision + math.log(self.width / 2)) - math.lgamma(shape)
+            log_mixing += np.log(step) - precision * self.width / 2
+        stiffness = 1 + precision[..., None] * gains[..., None, :]
+        misfit = quad[..., None] + (excess[..., None, :] / stiffness).sum(axis=-1)
+        log_terms = log_mixing - (precision * misfit + np.log(stiffness).sum(axis=-1)) / 2
+        return precision, self.constant + log_terms
+
+    def _precision_nodes(self, quad: Array, excess: Array) -> tuple[Array, Array]:
+        """Trapezoid nodes in ln g, from below the integrand's first peak to above its last."""
+        least = self.exponent - excess.shape[-1]
+        margin = math.sqrt(100 / least)
+        low = np.log(least / (self.width + quad + excess.sum(axis=-1))) - margin - 50 / least
+        high = np.log(self.exponent / (self.width + quad)) + margin
+        widest_step = min(0.25, math.sqrt(1 / self.exponent))
+        steps = math.ceil(np.nan_to_num(np.max(high - low), nan=1, posinf=1) / widest_step)
+        step = ((high - low) / steps)[..., None]
+        return low[..., None] + step * np.arange(steps + 1), step
+
+
+def hartlap_factor(n: int, p: int) -> float:
+    """Multiplies S^-1 to make it unbiased."""
+    return (n - p - 2) / (n - 1)
+
+
+def dodelson_schneider_factor(n: int, p: int, n_params: int) -> float:
+    """By how much the noise in S raises the variance of the best fit."""
+    return 1 + (n - p - 2) / ((n - p - 1) * (n - p - 4)) * (p - n_params)
+
+
+def make_form(name: str, n: int, p: int, n_params: int | None = None) -> Form:
+    if name == "sellentin_heavens":
+        constant = math.lgamma(n / 2) - p / 2 * math.log(math.pi * (n - 1))
+        return Form(constant - (math.lgamma((n - p) / 2) if n > p else 0.0), n, n - 1)
+    if name == "percival":
+        assert n_params is not None
+        factor = dodelson_schneider_factor(n, p, n_params)
+        return Form(0.0, n_params + 2 + (n - 2 + factor) / factor, n - 1)
+    if name == "calibrated":
+        return Form(0.0, n, n - 1)
+    scale = 1 / hartlap_factor(n, p) if name == "hartlap" else 1.0
+    return Form(-p / 2 * math.log(2 * math.pi * scale), math.inf, scale)

@@ -1,0 +1,188 @@
+"""ln L of a residual, for each way of treating alpha."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from .alpha_choice import cross_validated_alpha, ledoit_wolf_alpha
+from .alpha_integral import AlphaIntegral
+from .alpha_prior import power_at_one, typical_posterior
+from .bases import Basis
+from .calibration import calibrate
+from .conditional import make_conditional
+from .forms import make_form
+from .method import Method, check_method
+from .path import CovariancePath
+from .templates import Templates, independent_combinations
+
+
+class Evaluation(NamedTuple):
+    log_like: float
+    quad: float
+    alpha: float
+
+
+class Likelihood(ABC):
+    """Called with `basis.rotate(data - prediction)`. It keeps neither S nor the mocks."""
+
+    def __init__(
+        self, path: CovariancePath, method: Method, basis: Basis, templates: Templates | None
+    ) -> None:
+        self.form = method.make_form(path.sample.n, path.sample.p)
+        self.basis = basis
+        self.rotated = None
+        if templates is not None:
+            _check_templates(templates, path, self.form.exponent)
+            self.rotated = replace(templates, columns=basis.rotate(templates.columns))
+        self.conditional_at = partial(make_conditional, basis, self.form, self.rotated)
+
+    @abstractmethod
+    def __call__(self, w: Array, alpha: float = math.nan) -> Evaluation:
+        """`alpha` is read only where it is sampled."""
+
+
+class FixedAlpha(Likelihood):
+    def __init__(
+        self,
+        path: CovariancePath,
+        method: Method,
+        basis: Basis,
+        templates: Templates | None,
+        alpha: float,
+    ) -> None:
+        super().__init__(path, method, basis, templates)
+        self.alpha = alpha
+        self.conditional = self.conditional_at(alpha, 1 - alpha)
+
+    def __call__(self, w: Array, alpha: float = math.nan) -> Evaluation:
+        log_like, quad = self.conditional(w)
+        return Evaluation(log_like, quad, self.alpha)
+
+
+class Calibrated(FixedAlpha):
+    """A t form in the few dimensions of the estimate, times a Gaussian in what is left."""
+
+    def __init__(
+        self,
+        path: CovariancePath,
+        method: Method,
+        basis: Basis,
+        templates: Templates | None,
+        alpha: float,
+        fitted: Array,
+    ) -> None:
+        self.compression = calibrate(path, basis, alpha, fitted)
+        super().__init__(path, method, basis, templates, alpha)
+        # Only q is wanted of the uncompressed residual, and a Gaussian gives it fastest.
+        gaussian = make_form("gaussian", path.sample.n, path.sample.p)
+        self.conditional = make_conditional(basis, gaussian, self.rotated, alpha, 1 - alpha)
+        compressed = self.rotated and replace(
+            self.rotated, columns=self.compression.estimate(self.rotated.columns.T).T
+        )
+        unit = Basis(np.ones(len(self.compression.whitener)), 0.0)
+        self.of_estimate = make_conditional(unit, self.form, compressed, 1.0, 0.0)
+
+    def __call__(self, w: Array, alpha: float = math.nan) -> Evaluation:
+        log_like = self.of_estimate(self.compression.estimate(w))[0] - self.compression.rest(w) / 2
+        return Evaluation(log_like, self.conditional(w)[1], self.alpha)
+
+
+class SampledAlpha(Likelihood):
+    def __init__(
+        self, path: CovariancePath, method: Method, basis: Basis, templates: Templates | None
+    ) -> None:
+        super().__init__(path, method, basis, templates)
+        self.typical = typical_posterior(basis, self.form, path.sample.n, method.beta_prior)
+        self.rank = int(np.count_nonzero(basis.eigenvalues))
+        self._singular = path.sample.singular
+        self._alpha = 0.0
+        self._conditional = self.conditional_at(0.0, 1.0)
+
+    def __call__(self, w: Array, alpha: float = math.nan) -> Evaluation:
+        if alpha != self._alpha:
+            if not 0 <= alpha <= 1:
+                raise InputError(f"alpha is {alpha}, outside [0, 1]. Bound its prior or value.")
+            if alpha == 1 and self._singular:
+                # The data lie outside the span of the mocks, which is all that S allows.
+                return Evaluation(-math.inf, math.inf, alpha)
+            self._alpha, self._conditional = alpha, self.conditional_at(alpha, 1 - alpha)
+        log_like, quad = self._conditional(w)
+        return Evaluation(log_like, quad, alpha)
+
+
+class MarginalAlpha(SampledAlpha):
+    """q and alpha are their means over alpha's conditional posterior."""
+
+    def __init__(
+        self, path: CovariancePath, method: Method, basis: Basis, templates: Templates | None
+    ) -> None:
+        super().__init__(path, method, basis, templates)
+        power = power_at_one(self.form, path.sample.p, self.rank, method.beta_prior)
+        self.integral = AlphaIntegral(self.conditional_at, method.beta_prior, self.typical, power)
+
+    def __call__(self, w: Array, alpha: float = math.nan) -> Evaluation:
+        posterior = self.integral(w)
+        quad = float(posterior.weights @ posterior.quads)
+        return Evaluation(posterior.log_integral, quad, posterior.mean)
+
+
+def make_likelihood(
+    path: CovariancePath,
+    method: Method,
+    templates: Templates | None = None,
+    derivatives: Array | None = None,
+    linear_in: Array | None = None,
+) -> Likelihood:
+    """`linear_in` are further columns in which the rotation must be linear."""
+    check_method(method, path)
+    terms = None if templates is None else templates.columns
+
+    def spanning(basis: Basis) -> Basis:
+        columns = _side_by_side(terms, derivatives, linear_in)
+        return basis if columns is None else basis.spanning(columns)
+
+    if method.infers_alpha:
+        kind = SampledAlpha if method.shrinkage == "sample" else MarginalAlpha
+        return kind(path, method, spanning(path.spectrum), templates)
+    alpha = fixed_alpha(path, method.shrinkage)
+    basis = spanning(path.basis_at(alpha))
+    if method.form != "calibrated":
+        return FixedAlpha(path, method, basis, templates, alpha)
+    fitted = _side_by_side(terms, derivatives)
+    assert fitted is not None
+    return Calibrated(path, method, basis, templates, alpha, fitted)
+
+
+def fixed_alpha(path: CovariancePath, shrinkage: str | float) -> float:
+    if shrinkage == "ledoit_wolf":
+        return ledoit_wolf_alpha(path)
+    if shrinkage == "cross_validate":
+        return cross_validated_alpha(path)
+    return 1.0 if shrinkage == "none" else float(shrinkage)
+
+
+def _side_by_side(*blocks: Array | None) -> Array | None:
+    present = [block for block in blocks if block is not None]
+    return np.hstack(present) if present else None
+
+
+def _check_templates(templates: Templates, path: CovariancePath, exponent: float) -> None:
+    flat = templates.columns[:, : templates.n_flat] / np.sqrt(path.sample.variances)[:, None]
+    rank = independent_combinations(flat).shape[1] if templates.n_flat else 0
+    if rank < templates.n_flat:
+        raise InputError(
+            f"Of the {templates.n_flat} linear terms with flat priors, only {rank} are "
+            f"independent on the {path.sample.p} bins kept, so their integral diverges. Remove "
+            "the repeated or zero ones, or give `linear_nuisance` a `sigma` for them."
+        )
+    if exponent <= templates.count:
+        raise InputError(
+            f"{path.sample.n} mocks are too few to integrate out {templates.count} linear terms: "
+            f"the form's exponent, {exponent:.4g}, must exceed their number. Use fewer terms."
+        )

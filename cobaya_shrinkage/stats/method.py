@@ -1,0 +1,141 @@
+"""The choice of form and shrinkage, and the refusal of choices that give a wrong posterior."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import options
+from ..errors import InputError, warn
+from .alpha_prior import Beta, power_at_one
+from .forms import FORMS, Form, make_form
+from .path import CovariancePath
+
+SHRINKAGES = ("sample", "marginalize", "ledoit_wolf", "cross_validate", "none")
+DEFAULT_BETA = (2.0, 2.0)
+# The forms that need more than p + this many mocks.
+_EXTRA_MOCKS = {"hartlap": 2, "percival": 4}
+SPAN_TO_WARN = 1e2
+SPAN_TO_REFUSE = 1e12
+_FOR_FEW_MOCKS = "`form: calibrated`, `form: gaussian`, or `shrinkage: cross_validate`"
+
+
+@dataclass(frozen=True)
+class Method:
+    form: str = "sellentin_heavens"
+    shrinkage: str | float = "marginalize"
+    beta_prior: Beta = DEFAULT_BETA
+    n_params: int | None = None
+
+    @property
+    def infers_alpha(self) -> bool:
+        return self.shrinkage in ("sample", "marginalize")
+
+    @property
+    def shrinks(self) -> bool:
+        return self.shrinkage not in ("none", 1.0)
+
+    def make_form(self, n: int, p: int) -> Form:
+        return make_form(self.form, n, p, self.n_params)
+
+
+def default_shrinkage(form: object, usual: str) -> str:
+    if form == "calibrated":
+        return "cross_validate"
+    return "none" if form in tuple(_EXTRA_MOCKS) else usual
+
+
+def parse_beta(value: Any, name: str = "beta_prior") -> Beta:
+    shapes = options.as_list(value)
+    if len(shapes) != 2:
+        raise InputError(f"`{name}` must be two shapes, such as [2, 2]; got {value!r}.")
+    return options.positive(shapes[0], name), options.positive(shapes[1], name)
+
+
+def parse_method(form: Any, shrinkage: Any, beta_prior: Any, n_params: Any) -> Method:
+    form = options.choice(form, "form", FORMS)
+    if not options.is_number(shrinkage):
+        options.choice(shrinkage, "shrinkage", (*SHRINKAGES, "a number in [0, 1]"))
+    elif not 0 <= shrinkage <= 1:
+        raise InputError(f"`shrinkage` must lie in [0, 1], with 1 for none; got {shrinkage}.")
+    if n_params is not None:
+        n_params = options.integer(n_params, "n_params")
+    elif form == "percival":
+        raise InputError(
+            "`form: percival` needs `n_params`: the number of parameters fitted to this data "
+            "vector, with any `linear_nuisance` amplitudes."
+        )
+    method = Method(form, shrinkage, parse_beta(beta_prior), n_params)
+    if form in _EXTRA_MOCKS and method.shrinks:
+        raise InputError(
+            f"`form: {form}` corrects the unshrunk S, so it takes only `shrinkage: none`; got "
+            f"{shrinkage!r}. Remove `shrinkage`, or use `form: sellentin_heavens`."
+        )
+    if form == "calibrated" and method.infers_alpha:
+        raise InputError(
+            f"`form: calibrated` measures its errors at one alpha, so it cannot take `shrinkage: "
+            f"{shrinkage}`. Use cross_validate (its default), ledoit_wolf, none or a number."
+        )
+    return method
+
+
+def check_method(method: Method, path: CovariancePath) -> None:
+    n, p = path.sample.n, path.sample.p
+    if method.form == "percival" and (method.n_params or 0) > p:
+        raise InputError(f"`n_params` is {method.n_params}, more than the {p} bins. Lower it.")
+    if not method.shrinks:
+        check_enough_mocks(method.form, n, p)
+        return
+    _check_span(path)
+    if method.infers_alpha:
+        check_proper(method.make_form(n, p), path, method.beta_prior)
+
+
+def check_enough_mocks(form: str, n: int, p: int) -> None:
+    """For alpha = 1. The calibrated form inverts S with one mock left out."""
+    least = p + 1 + {**_EXTRA_MOCKS, "calibrated": 1}.get(form, 0)
+    if n < least:
+        raise InputError(
+            f"`form: {form}` with no shrinkage needs at least {least} mocks for {p} bins, but "
+            f"there are {n}. Add mocks, cut bins with `select`, or shrink: {_FOR_FEW_MOCKS}."
+        )
+
+
+def check_proper(form: Form, path: CovariancePath, beta: Beta) -> None:
+    n, p = path.sample.n, path.sample.p
+    if form.is_gaussian or not path.sample.singular:
+        return
+    rank = int(np.count_nonzero(path.spectrum.eigenvalues))
+    if power_at_one(form, p, rank, beta) <= 0:
+        least = math.floor((p + 1 - 2 * beta[1]) / 2) + 1
+        raise InputError(
+            f"With {n} mocks for {p} bins the posterior of alpha is improper under "
+            f"`form: sellentin_heavens`: it piles up without limit at alpha = 1. It needs at "
+            f"least {least} different mocks. With fewer, use {_FOR_FEW_MOCKS}."
+        )
+    warn(
+        f"With {n} mocks for {p} bins S is singular, and `form: sellentin_heavens` draws alpha "
+        f"towards 1, where the errors are wrong. Prefer {_FOR_FEW_MOCKS}."
+    )
+
+
+def _check_span(path: CovariancePath) -> None:
+    ratios = path.sample.variances / path.target.variances
+    span = ratios.max() / ratios.min()
+    if path.target.kind == "spherical":
+        finding = f"The variances of the bins span a factor of {span:.2g}"
+        remedy = "`target: spherical` depends on their units. Use `target: diagonal`."
+    else:
+        finding = f"The ratio of the variances in S to those in `target` spans {span:.2g}"
+        remedy = "the target does not describe these bins. Check their order and units."
+    if span > SPAN_TO_REFUSE:
+        raise InputError(f"{finding}, so 1 - alpha would fall below the rounding error: {remedy}")
+    if span > SPAN_TO_WARN:
+        warn(f"{finding}, so alpha will lie close to 1 and shrink little: {remedy}")
+    typical = float(np.median(ratios))
+    if path.target.kind == "fixed" and not 1 / 3 < typical < 3:
+        warn(
+            f"The variances in S are typically {typical:.3g} times those in `target`. Check its "
+            "units and volume, or set `rescale: true`."
+        )

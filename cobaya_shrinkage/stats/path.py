@@ -1,0 +1,76 @@
+"""The covariances between T and S, decomposed once for every alpha."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array
+from .bases import Basis, DenseSpectrum, Factor, ThinSpectrum
+from .covariance import SampleCovariance
+from .targets import Target
+
+# eigh errs by 1e-16 of the largest eigenvalue. An SVD of a root of S loses half as many digits.
+_LEAST_RATIO_FOR_EIGH = 1e-6
+_NULL_SINGULAR_VALUE = 1e-12
+
+
+@dataclass(frozen=True)
+class CovariancePath:
+    """Sigma(alpha) = alpha S + (1 - alpha) T."""
+
+    sample: SampleCovariance
+    target: Target
+
+    @cached_property
+    def spectrum(self) -> DenseSpectrum | ThinSpectrum:
+        log_det = self.target.log_det
+        if self.sample.singular:
+            values, vectors = self._by_svd()
+            rank = min(self.sample.rank, (values > _NULL_SINGULAR_VALUE**2 * values[0]).sum())
+            rows = np.ascontiguousarray(vectors[:, :rank].T)
+            return ThinSpectrum(np.append(values[:rank], 0.0), log_det, self.target, rows)
+        values, vectors = linalg.eigh(
+            self.target.whiten_matrix(self.sample.dense()),
+            overwrite_a=True,
+            check_finite=False,
+            driver="evd",
+        )
+        if values[0] < _LEAST_RATIO_FOR_EIGH * values[-1]:
+            del vectors
+            values, vectors = self._by_svd()
+        rotation = self.target.whiten(vectors, transposed=True).T
+        return DenseSpectrum(values, log_det, np.ascontiguousarray(rotation))
+
+    @cached_property
+    def mocks(self) -> Array:
+        return self.sample.mocks_or_stand_ins()
+
+    def eigenvalues_at(self, alpha: float) -> Array:
+        """All p eigenvalues of T^-1 Sigma(alpha), the largest first."""
+        nonzero = np.sort(self.spectrum.eigenvalues[self.spectrum.eigenvalues > 0])[::-1]
+        return alpha * np.pad(nonzero, (0, self.sample.p - len(nonzero))) + (1 - alpha)
+
+    def condition_number(self, alpha: float) -> float:
+        """Of T^-1 Sigma(alpha), which for the spherical target is that of Sigma(alpha)."""
+        values = self.eigenvalues_at(alpha)
+        return float(values[0] / values[-1]) if values[-1] > 0 else np.inf
+
+    def dense(self, alpha: float) -> Array:
+        matrix = self.sample.dense()
+        if alpha < 1:
+            matrix *= alpha
+            self.target.add_to(matrix, 1 - alpha)
+        return matrix
+
+    def basis_at(self, alpha: float) -> Basis:
+        """The fastest basis for one fixed alpha."""
+        return self.spectrum if self.sample.singular else Factor.of(self.dense(alpha))
+
+    def _by_svd(self) -> tuple[Array, Array]:
+        root = self.target.whiten(self.sample.root().T)
+        vectors, singular_values, _ = linalg.svd(
+            root, full_matrices=False, overwrite_a=True, check_finite=False
+        )
+        return singular_values**2, vectors

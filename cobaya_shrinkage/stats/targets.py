@@ -1,0 +1,59 @@
+"""The target T that S is shrunk towards."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array
+from .covariance import SampleCovariance, standardise
+
+NAMED_TARGETS = ("spherical", "diagonal")
+
+
+@dataclass(frozen=True)
+class Target:
+    """T = L L'. `kind` is spherical, diagonal, fixed or rescaled; the last two have `lower`."""
+
+    kind: str
+    variances: Array
+    lower: Array | None = None
+
+    @property
+    def log_det(self) -> float:
+        if self.lower is None:
+            return float(np.log(self.variances).sum())
+        return float(2 * np.log(self.lower.diagonal()).sum())
+
+    def whiten(self, columns: Array, transposed: bool = False) -> Array:
+        """L^-1 (or L'^-1) times a vector or the columns of a matrix."""
+        if self.lower is None:
+            return (columns.T / np.sqrt(self.variances)).T
+        return linalg.solve_triangular(
+            self.lower, columns, lower=True, trans=int(transposed), check_finite=False
+        )
+
+    def whiten_matrix(self, matrix: Array) -> Array:
+        """L^-1 M L'^-1 for a symmetric M, which is overwritten. Its lower triangle is valid."""
+        if self.lower is None:
+            return standardise(matrix, self.variances).T
+        return linalg.lapack.dsygst(matrix.T, self.lower, lower=1, overwrite_a=1)[0]
+
+    def add_to(self, matrix: Array, weight: float) -> None:
+        if self.lower is None:
+            matrix[np.diag_indices_from(matrix)] += weight * self.variances
+        else:
+            matrix += weight * (self.lower @ self.lower.T)
+
+
+def make_target(choice: str | Array, sample: SampleCovariance, rescale: bool = False) -> Target:
+    """`choice` is one of NAMED_TARGETS or a positive-definite matrix."""
+    if isinstance(choice, str):
+        spherical = np.full(sample.p, sample.variances.mean())
+        return Target(choice, {"spherical": spherical, "diagonal": sample.variances}[choice])
+    lower = linalg.cholesky(choice, lower=True, check_finite=False)
+    target = Target("fixed", choice.diagonal().copy(), lower)
+    if not rescale:
+        return target
+    factor = np.trace(target.whiten_matrix(sample.dense())) / sample.p
+    return Target("rescaled", factor * target.variances, np.sqrt(factor) * lower)
