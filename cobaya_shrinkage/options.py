@@ -17,9 +17,11 @@ def suggest(word: object, choices: Collection[str]) -> str:
     return f"{guess}The choices are: {listing(choices, 30)}."
 
 
-def choice(value: object, name: str, choices: Collection[str]) -> str:
+def choice(value: object, name: str, choices: Collection[str], also: str = "") -> str:
+    """`also` describes what else the option takes, for the message."""
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"`{name}` cannot be {value!r}. {suggest(value, choices)}")
+        listed = [*choices, also] if also else choices
+        raise InputError(f"`{name}` cannot be {value!r}. {suggest(value, listed)}")
     return value
 
 

@@ -48,7 +48,7 @@ def bao(folder, rng):
 
 
 def cmb(folder, rng):
-    """TT and EE as D_l in bands of 50 multipoles, with the cosmic variance of a tenth of the sky."""
+    """TT and EE as D_l in bands of 50 multipoles, with the variance of a tenth of the sky."""
     results = camb.get_results(camb.set_params(**COSMOLOGY, lmax=1000))
     spectra = results.get_cmb_power_spectra(CMB_unit="muK")["total"]
     truth = spectra[50:800, :2].reshape(15, 50, 2).mean(axis=1).T

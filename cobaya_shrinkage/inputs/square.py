@@ -51,7 +51,8 @@ def _are_indices(pairs: Array) -> bool:
     whole = np.isfinite(pairs).all() and (pairs == pairs.round()).all() and pairs.min() >= 0
     # Three rows are a dense 3 x 3 matrix, unless they are one triangle of a 2 x 2.
     triangle = len(pairs) != 3 or (
-        np.sort(pairs - pairs.min()).tolist() == [[0, 0], [0, 1], [1, 1]] and pairs.min() <= 1
+        sorted(np.sort(pairs - pairs.min()).tolist()) == [[0, 0], [0, 1], [1, 1]]
+        and pairs.min() <= 1
     )
     return bool(whole and triangle)
 

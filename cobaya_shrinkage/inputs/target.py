@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import options
 from ..arrays import Array
-from ..errors import InputError, warn
+from ..errors import warn
 from ..stats.covariance import SampleCovariance
 from ..stats.targets import NAMED_TARGETS, Target, make_target
 from . import matrix_checks
@@ -25,8 +25,7 @@ def load_target(value: Any, sample: SampleCovariance, context: Context) -> Targe
         return make_target(value, sample)
     is_word = isinstance(value, str) and not any(mark in value for mark in (".", os.sep))
     if value is None or (is_word and not context.folder.file(value).is_file()):
-        choices = (*NAMED_TARGETS, "{file: ...}")
-        raise InputError(f"`target` cannot be {value!r}. {options.suggest(value, choices)}")
+        options.choice(value, "target", NAMED_TARGETS, also="{file: ...}")
     given: dict[str, Any] = {}
     if isinstance(value, Mapping):
         keys = ("file", "columns", *READER_KEYS, *_OWN_KEYS)

@@ -7,6 +7,8 @@ from cobaya.theory import HelperTheory
 
 # More than the slow proposals that a sampler may reject between two fast ones.
 KEPT_STATES = 32
+# A Boltzmann code's states are large, and a slow one is rarely called this often in a row.
+_MOST_THEORY_STATES = 8
 
 
 class PredictionHelper(HelperTheory):
@@ -25,7 +27,18 @@ class PredictionHelper(HelperTheory):
         return [self.product]
 
     def set_cache_size(self, n: int) -> None:
+        """Cobaya keeps three states, so after three rejected slow steps a move in alpha would
+        call the Boltzmann code again. Helpers come last, which lets this one widen the others.
+        """
         super().set_cache_size(max(n, KEPT_STATES))
+        if self.provider is None or self._owner.shrinkage != "sample":
+            return
+        model = self.provider.model
+        for theory in model.theory.values():
+            slow = sum(theory in users for users in model.sampled_dependence.values())
+            if not isinstance(theory, PredictionHelper):
+                # Two cycles of its parameters may follow each other.
+                theory.set_cache_size(max(n, min(2 * slow + 1, _MOST_THEORY_STATES)))
 
     def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> None:
         state[self.product] = self._owner._predicted(params)

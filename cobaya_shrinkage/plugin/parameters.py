@@ -4,6 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+from scipy.special import expit, ndtri
+
 from ..errors import InputError, warn
 from ..predictions.kind import Kind, latex_name
 from ..stats.alpha_prior import Beta, LogitRange, power_at_one
@@ -74,7 +77,8 @@ def _start(typical: LogitRange) -> dict[str, Any]:
     """A Beta for the start and a step, both fitted to the typical posterior."""
     odds, width = math.exp(min(typical.centre, 30)), min(typical.width, 1.0)
     shapes = [float(f"{2 * (1 + ratio) / width**2:.3g}") for ratio in (odds, 1 / odds)]
-    step = width * odds / (1 + odds) ** 2
+    logits = math.log(odds) + typical.width * ndtri((np.arange(100) + 0.5) / 100)
+    step = expit(-logits).std()
     return {"ref": _beta((shapes[0], shapes[1])), "proposal": float(f"{step:.3g}")}
 
 

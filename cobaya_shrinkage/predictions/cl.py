@@ -39,8 +39,10 @@ class Bandpowers(Kind):
         return True
 
     def requirements(self) -> dict[str, Any]:
+        # Lensing draws on smaller scales. Stopping at 400 puts CLASS's TT 2% low and BB 40%.
+        margin, least = (1000, 2500) if "bb" in self._spectra else (500, 1000)
+        lmax = max(int(self._bands.max()) + margin, least)
         # CLASS lenses nothing without the temperature, whichever spectra are wanted.
-        lmax = max(int(self._bands.max()) - 1, 2)
         return {"Cl": dict.fromkeys(sorted({"tt", *map(str, self._spectra)}), lmax)}
 
     def compute(self, provider: Any, params: Mapping[str, float]) -> Array:

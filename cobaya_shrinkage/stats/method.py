@@ -56,7 +56,7 @@ def parse_beta(value: Any, name: str = "beta_prior") -> Beta:
 def parse_method(form: Any, shrinkage: Any, beta_prior: Any, n_params: Any) -> Method:
     form = options.choice(form, "form", FORMS)
     if not options.is_number(shrinkage):
-        options.choice(shrinkage, "shrinkage", (*SHRINKAGES, "a number in [0, 1]"))
+        options.choice(shrinkage, "shrinkage", SHRINKAGES, also="a number in [0, 1]")
     elif not 0 <= shrinkage <= 1:
         raise InputError(f"`shrinkage` must lie in [0, 1], with 1 for none; got {shrinkage}.")
     if n_params is not None:

@@ -3,7 +3,8 @@
 import importlib
 import warnings
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -54,32 +55,39 @@ def read_hdf5(path: Path, origin: str, key: object) -> Table:
         return table_of(file[name][()], origin)
 
 
-def read_fits(path: Path, origin: str, key: object) -> Table:
+@contextmanager
+def open_fits(path: Path, origin: str) -> Iterator[list[Any]]:
+    """The units of a file that is whole and within the limits. Their data are not yet read."""
     fits = import_extra("astropy.io.fits", "fits", origin)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("error", message="File may have been truncated")
-        with fits.open(path, memmap=False) as units:
-            if key is None:
-                _check_fits_header(units[0], origin)
-            filled = {i: unit for i, unit in enumerate(units) if unit.header.get("NAXIS", 0)}
-            by_name = {unit.name or str(i): unit for i, unit in reversed(filled.items())}
-            if isinstance(key, int) and key in filled:
-                unit = filled[key]
-            else:
-                name = _pick(sorted(by_name), key if key is None else str(key).upper(), origin)
-                unit = by_name[name]
-                if sum(other.name == name for other in filled.values()) > 1:
-                    raise InputError(f"{origin} has several units named {name}: give a number.")
-            origin = f"{origin} (key {unit.name or key})"
-            _check_fits_header(unit, origin)
-            if unit.is_image:
-                return table_of(unit.data, origin)
-            return table_of_columns({name: unit.data[name] for name in unit.data.names}, origin)
+    with warnings.catch_warnings(record=True) as complaints:
+        warnings.simplefilter("always")
+        with fits.open(path, memmap=False) as file:
+            units = list(file)
+            for header in (unit.header for unit in units):
+                axes = range(header.get("NAXIS", 0), 0, -1)
+                check_shape([header[f"NAXIS{axis}"] for axis in axes], origin)
+            for complaint in complaints:
+                if "truncated" in str(complaint.message):
+                    raise OSError(complaint.message)
+            yield units
 
 
-def _check_fits_header(unit: Any, origin: str) -> None:
-    axes = range(unit.header.get("NAXIS", 0), 0, -1)
-    check_shape([unit.header[f"NAXIS{axis}"] for axis in axes], origin)
+def read_fits(path: Path, origin: str, key: object) -> Table:
+    with open_fits(path, origin) as units:
+        filled = [i for i, unit in enumerate(units) if unit.header.get("NAXIS", 0)]
+        given = [units[i].name for i in filled]
+        # A unit goes by its number where its name does not single it out.
+        names = {
+            name if name and given.count(name) == 1 else str(i): i
+            for i, name in zip(filled, given, strict=True)
+        }
+        if key not in filled:
+            key = names[_pick(list(names), key and str(key).upper(), origin)]
+        unit = units[int(str(key))]
+        origin = f"{origin} (key {unit.name or key})"
+        if unit.is_image:
+            return table_of(unit.data, origin)
+        return table_of_columns({name: unit.data[name] for name in unit.data.names}, origin)
 
 
 def _read_array(stream: IO[bytes], origin: str) -> Table:

@@ -13,7 +13,7 @@ from ...errors import InputError, listing
 from ...options import as_list, is_number
 from ..limits import check_shape
 from ..table import Table, table_of, table_of_columns
-from .binary import import_extra
+from .binary import import_extra, open_fits
 
 SACC_KEYS = ("data_types", "tracers")
 
@@ -21,10 +21,8 @@ SACC_KEYS = ("data_types", "tracers")
 def is_sacc(path: Path, kind: str, origin: str) -> bool:
     """Also holds the parts of a SACC file to the size limit, since the library loads them all."""
     if kind == "FITS":
-        with import_extra("astropy.io.fits", "fits", origin).open(path) as units:
-            parts = [unit for unit in units if "SACCTYPE" in unit.header]
-            check_shape([sum(unit.size for unit in parts) // 8], origin)
-            return bool(parts)
+        with open_fits(path, origin) as units:
+            return any("SACCTYPE" in unit.header for unit in units)
     with import_extra("h5py", "hdf5", origin).File(path, "r") as file:
         found = "data" in file and any(name.startswith("tracer") for name in file)
         check_shape([path.stat().st_size // 8 if found else 0], origin)

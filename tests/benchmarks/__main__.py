@@ -1,0 +1,44 @@
+"""`python -m tests.benchmarks [PART ...]`. Prints ratios; it asserts nothing."""
+
+import logging
+import os
+import platform
+import sys
+
+# Before NumPy loads, and for the processes that this one starts.
+os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+import numpy as np
+import scipy
+from threadpoolctl import threadpool_info
+
+from cobaya_shrinkage.output import text_table
+from cobaya_shrinkage.quiet import quiet
+from tests.benchmarks import chains, start_up, steps
+
+PARTS = {
+    "steps": steps.new_prediction,
+    "cobaya": steps.through_cobaya,
+    "files": start_up.mock_files,
+    "dense": start_up.dense,
+    "largest": start_up.largest,
+    "growth": start_up.growth,
+    "chains": chains.efficiency,
+}
+
+if __name__ == "__main__":
+    wanted = sys.argv[1:] or list(PARTS)
+    if not set(wanted) <= set(PARTS):
+        sys.exit(f"The parts are: {', '.join(PARTS)}")
+    kernels = {
+        library.get("architecture")
+        for library in threadpool_info()
+        if library["user_api"] == "blas"
+    }
+    print(
+        f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}, BLAS kernel {kernels}"
+    )
+    for name in wanted:
+        with quiet(logging.WARNING):
+            rows = [result.cells() for result in PARTS[name]()]
+        print(f"\n{text_table(rows, [name, 'measured', 'goal'])}", flush=True)

@@ -1,0 +1,141 @@
+"""Every file in yaml_examples, and the demo."""
+
+import re
+import shutil
+import sys
+
+import numpy as np
+import pytest
+from cobaya import get_model, run
+from cobaya.yaml import yaml_load_file
+from scipy import optimize
+
+from cobaya_shrinkage import report
+from cobaya_shrinkage.cli import main
+from tests.helpers import ROOT, mcmc, shell
+
+EXAMPLES = ROOT / "yaml_examples"
+LINE = {"theta0": 0, "theta1": 1}
+# The truth behind each synthetic data set, or for BOSS the published values.
+SAMPLED = {
+    "linear": LINE,
+    "exponential": {"theta0": 0.2, "theta1": 0.8},
+    "two_data_sets": LINE,
+    "analytic_target": LINE,
+    "bao": {"H0": 67.7, "omch2": 0.119},
+    "cmb": {"logA": 3.0445, "ns": 0.965},
+}
+TOO_SLOW_TO_CONVERGE = ["cmb_class", "boss_cosmology"]
+GROWTH = ["boss_growth", "boss_calibrated"]
+
+
+@pytest.fixture
+def examples(in_tmp):
+    shutil.copytree(
+        EXAMPLES,
+        in_tmp,
+        dirs_exist_ok=True,
+        ignore=shutil.ignore_patterns("chains", "Spectra*", "*.npz"),
+    )
+
+
+@pytest.fixture
+def boss(examples, survey, in_tmp):
+    """With a folder of our own for the derivatives, since the survey's may be read-only."""
+    folder = in_tmp / "Spectra-Without-Windows/pk/data"
+    folder.mkdir(parents=True)
+    for name in ("boss", "patchy"):
+        (folder / name).symlink_to(survey / "Spectra-Without-Windows/pk/data" / name)
+
+
+def test_no_example_is_left_untested():
+    assert {file.stem for file in EXAMPLES.glob("*.yaml")} == {
+        *SAMPLED,
+        *TOO_SLOW_TO_CONVERGE,
+        *GROWTH,
+    }
+
+
+def test_script_makes_the_committed_data(tmp_path):
+    assert shell(sys.executable, EXAMPLES / "make_data.py", tmp_path)[0] == 0
+    assert {file.name for file in tmp_path.iterdir()} == {
+        file.name for file in (EXAMPLES / "data").iterdir()
+    }
+    for file in tmp_path.iterdir():
+        made, committed = (np.genfromtxt(f) for f in (file, EXAMPLES / "data" / file.name))
+        np.testing.assert_allclose(made, committed, rtol=5e-3)
+
+
+@pytest.mark.usefixtures("examples")
+@pytest.mark.parametrize("name", SAMPLED)
+def test_example_finds_the_truth(name):
+    short = mcmc(max_samples=300 if name in ("bao", "cmb") else 2000, measure_speeds=True)
+    samples = run(f"{name}.yaml", override={"sampler": short})[1].samples(
+        skip_samples=0.3, to_getdist=True
+    )
+    priors = yaml_load_file(f"{name}.yaml")["params"]
+    for parameter, truth in SAMPLED[name].items():
+        assert abs(samples.mean(parameter) - truth) < 3.5 * samples.std(parameter)
+        assert samples.std(parameter) < 4 * priors[parameter]["proposal"]
+
+
+@pytest.mark.usefixtures("examples", "needs_class")
+def test_class_example_is_the_same_fit():
+    point = [3.04, 0.97, 0.5]
+    assert get_model("cmb_class.yaml").logpost(point) == pytest.approx(
+        get_model("cmb.yaml").logpost(point), abs=0.2
+    )
+    assert len(run("cmb_class.yaml", override={"sampler": mcmc(max_samples=2)})[1].samples()) == 2
+
+
+@pytest.mark.usefixtures("boss")
+def test_boss_cosmology_runs():
+    samples = run("boss_cosmology.yaml", override={"sampler": mcmc(max_samples=5)})[1].samples()
+    assert {"H0", "omch2", "logA", "alpha_shrink"} < set(samples.sampled_params)
+    assert samples["quad_shrink"].min() < 100
+
+
+@pytest.mark.usefixtures("boss")
+def test_boss_least_squares_matches_the_reference():
+    info = yaml_load_file("boss_growth.yaml")
+    info["likelihood"]["boss"].update(form="gaussian", shrinkage="none")
+    del info["likelihood"]["boss"]["mocks"]["limit"]
+    model = get_model(info)
+    units = np.array([1, 1, 10, 1e4])
+    best = optimize.minimize(
+        lambda x: -model.loglike(x * units)[0], [0.9, 2, 0.4, 0], method="Nelder-Mead"
+    )
+    derived = model.loglikes(best.x * units, as_dict=True)[1]
+    assert derived["fsigma8_shrink"] == pytest.approx(0.43, abs=0.01)
+    assert derived["quad_shrink"] == pytest.approx(33, abs=0.6)
+
+
+@pytest.mark.usefixtures("boss")
+@pytest.mark.parametrize("name", GROWTH)
+def test_boss_growth_converges(name):
+    if name == "boss_calibrated":
+        assert main(["derivatives", f"{name}.yaml"]) == 0
+    _, sampler = run(
+        f"{name}.yaml",
+        override={"sampler": mcmc(Rminus1_stop=0.05, learn_every="60d", blocking=None)},
+    )
+    assert sampler.converged
+    result = report(f"chains/{name}")
+    samples = result.samples[name]
+    assert 0.05 < samples.std("fsigma8_shrink") < 0.1
+    assert abs(samples.mean("fsigma8_shrink") - 0.436) < samples.std("fsigma8_shrink")
+    assert "Left out" not in result.text
+
+
+def test_demo(in_tmp):
+    command = [sys.executable, "-m", "cobaya_shrinkage", "demo", "a folder"]
+    status, output = shell(*command)
+    assert status == 0, output
+    assert float(re.search(r"R-1 = (\S+)", output)[1]) < 0.05
+    rows = re.findall(r"\| (\S+) \+- (\S+) .*\| (\S+) +\|\n", output.partition("-- survey")[0])
+    assert len(rows) == 6
+    assert all(abs(float(mean) - float(truth)) < 3 * float(error) for mean, error, truth in rows)
+    assert (in_tmp / "a folder/report/triangle.png").exists()
+    assert (in_tmp / "a folder/chains/demo.1.txt").exists()
+    status, output = shell(*command)
+    assert status == 1 and "exists already" in output
