@@ -6,7 +6,7 @@ from typing import Any
 from cobaya.theory import HelperTheory
 
 # More than the slow proposals that a sampler may reject between two fast ones.
-KEPT_STATES = 32
+_KEPT_RESULTS = 32
 # A Boltzmann code's states are large, and a slow one is rarely called this often in a row.
 _MOST_THEORY_STATES = 8
 
@@ -30,15 +30,17 @@ class PredictionHelper(HelperTheory):
         """Cobaya keeps three states, so after three rejected slow steps a move in alpha would
         call the Boltzmann code again. Helpers come last, which lets this one widen the others.
         """
-        super().set_cache_size(max(n, KEPT_STATES))
+        super().set_cache_size(n)
         if self.provider is None or self._owner.shrinkage != "sample":
             return
         model = self.provider.model
         for theory in model.theory.values():
-            slow = sum(theory in users for users in model.sampled_dependence.values())
-            if not isinstance(theory, PredictionHelper):
-                # Two cycles of its parameters may follow each other.
-                theory.set_cache_size(max(n, min(2 * slow + 1, _MOST_THEORY_STATES)))
+            # Two cycles of its parameters may follow each other.
+            needed = 2 * sum(theory in users for users in model.sampled_dependence.values()) + 1
+            if theory is self:
+                super().set_cache_size(max(n, needed))
+            elif not isinstance(theory, PredictionHelper):
+                theory.set_cache_size(max(n, min(needed, _MOST_THEORY_STATES)))
 
     def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> None:
         state[self.product] = self._owner._predicted(params)
@@ -54,7 +56,7 @@ class RecentResults:
         result = self._results.pop(key, None)
         if result is None:
             result = compute(argument)
-            if len(self._results) == KEPT_STATES:
+            if len(self._results) == _KEPT_RESULTS:
                 del self._results[next(iter(self._results))]
         self._results[key] = result
         return result

@@ -133,15 +133,19 @@ class ShrinkageLikelihood(Likelihood):
 
     def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> None:
         if self._helper is None:
-            own = [value for name, value in params.items() if name != self._alpha]
-            self._upstream = (*own, *(state["dependency_params"] or ()))
+            others = params.copy()
+            others.pop(self._alpha, None)
+            self._upstream = (*others.values(), *(state["dependency_params"] or ()))
         try:
-            super().calculate(state, want_derived, **params)
+            state["logp"] = self.logp(_derived=state["derived"], **params)
         finally:
             self._upstream = None
 
     def logp(self, _derived: dict[str, float] | None = None, **params: float) -> float:
-        w, derived = self._current_residual(params)
+        if self._upstream is None:
+            w, derived = self._from_helper(params)
+        else:
+            w, derived = self._recent.get(self._upstream, self._predicted, params)
         try:
             log_like, quad, alpha = self._setup.likelihood(w, params.get(self._alpha, math.nan))
         except InputError as error:
@@ -177,14 +181,15 @@ class ShrinkageLikelihood(Likelihood):
         # A copy, since the theories take requirements apart.
         return deepcopy({**extra, **self._prediction.kind.requirements()})
 
-    def _current_residual(self, params: Mapping[str, float]) -> tuple[Array, dict[str, float]]:
-        if self._upstream is not None:
-            return self._recent.get(self._upstream, self._predicted, params)
-        if self._helper is not None:
-            state = self._helper.current_state
-            if all(params[name] == state["params"][name] for name in self._helper.params):
-                return state[self._helper.product]
-        return self._predicted(params)
+    def _from_helper(self, params: Mapping[str, float]) -> tuple[Array, dict[str, float]]:
+        """Afresh where there is none, or where `logp` was called directly at another point."""
+        if self._helper is None:
+            return self._predicted(params)
+        state = self._helper.current_state
+        for name in self._helper.params:
+            if params[name] != state["params"][name]:
+                return self._predicted(params)
+        return state[self._helper.product]
 
     def _predicted(self, params: Mapping[str, float]) -> tuple[Array, dict[str, float]]:
         try:

@@ -30,7 +30,7 @@ class RotatedResidual:
 
     def __call__(self, output: Array) -> Array:
         if self._folded is not None:
-            return self._data - self._folded @ output
+            return self._data - self._folded.dot(output)
         if self._matrix is not None:
             output = self._matrix @ output
         return self._rotate(self._data - output)

@@ -1,6 +1,8 @@
 """Coordinates in which Sigma(alpha) = alpha S + (1 - alpha) T is diagonal."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,7 +40,12 @@ class Basis:
         return variances
 
     def log_det(self, variances: Array) -> Any:
-        return self.log_det_target + np.log(variances).sum(axis=-1)
+        return self.log_det_target + np.log(variances).dot(self.multiplicities)
+
+    @cached_property
+    def multiplicities(self) -> Array:
+        """How many directions each coordinate stands for."""
+        return np.ones(len(self.eigenvalues))
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,7 @@ class DenseSpectrum(Basis):
     rotation: Array
 
     def rotate(self, columns: Array) -> Array:
-        return self.rotation @ columns
+        return self.rotation.dot(columns)
 
     def solve(self, columns: Array, alpha: float, rest: float) -> Array:
         """(alpha S + rest T)^-1 times the columns."""
@@ -86,13 +93,13 @@ class ThinSpectrum(Basis):
 
     def rotate(self, columns: Array) -> Array:
         whitened = self.target.whiten(columns)
-        inside = self.rows @ whitened
+        inside = self.rows.dot(whitened)
         if whitened.ndim == 1:
-            total = whitened @ whitened
-            outside = total - inside @ inside
+            total = whitened.dot(whitened)
+            outside = total - inside.dot(inside)
             # Pythagoras saves a pass over the rows, unless it cancels too many digits.
             if outside > 1e-3 * total:
-                return np.append(inside, np.sqrt(outside))
+                return np.concatenate([inside, [math.sqrt(outside)]])
         length = np.linalg.norm(whitened - self.rows.T @ inside, axis=0)
         return np.concatenate([inside, length[None]])
 
@@ -108,9 +115,10 @@ class ThinSpectrum(Basis):
         eigenvalues = np.append(self.eigenvalues, np.zeros(extra.shape[1]))
         return replace(self, eigenvalues=eigenvalues, rows=np.vstack([self.rows, extra.T]))
 
-    def log_det(self, variances: Array) -> Any:
+    @cached_property
+    def multiplicities(self) -> Array:
         known, p = self.rows.shape
-        return super().log_det(variances) + (p - known - 1) * np.log(variances[..., -1])
+        return np.append(np.ones(known), p - known)
 
     def solve(self, columns: Array, alpha: float, rest: float) -> Array:
         """(alpha S + rest T)^-1 times the columns."""

@@ -1,5 +1,7 @@
 """ln L at given values of alpha, with any template amplitudes integrated out."""
 
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,14 +17,19 @@ class Conditional:
     """Holds all that depends on alpha alone, for one alpha or a column of them."""
 
     def __init__(self, basis: Basis, form: Form, alpha: Any, rest: Any) -> None:
-        variances = basis.variances(alpha, rest)
+        self.variances = basis.variances(alpha, rest)
         self.form = form
-        self.offset = -0.5 * basis.log_det(variances)
-        self.precisions = np.reciprocal(variances, out=variances)
+        self.offset = -0.5 * basis.log_det(self.variances)
+
+    @cached_property
+    def precisions(self) -> Array:
+        return 1 / self.variances.T
 
     def __call__(self, w: Array) -> tuple[Any, Any]:
-        """ln L and q of a rotated residual."""
-        quad = (w * w) @ self.precisions.T
+        """ln L and q of a rotated residual, or of each row of `w`."""
+        # A sampled alpha is used once, so inverting its variances would not pay.
+        single = w.ndim == self.variances.ndim == 1
+        quad = w.dot(w / self.variances) if single else (w * w).dot(self.precisions)
         return self.offset + self.form.log_density(quad), quad
 
 
@@ -33,7 +40,7 @@ class TemplateConditional(Conditional):
         super().__init__(basis, form.integrated(rotated.n_flat), alpha, rest)
         self.n_flat = flat = rotated.n_flat
         self.has_priors = rotated.count > flat
-        self._weights = np.sqrt(self.precisions)
+        self._weights = self.variances**-0.5
         self._frame, self.triangle = np.linalg.qr(self._weights[..., None] * rotated.columns)
         pivots = np.abs(np.diagonal(self.triangle, axis1=-2, axis2=-1))
         self.offset = self.offset - np.log(pivots[..., :flat]).sum(axis=-1)
@@ -67,9 +74,10 @@ class TemplateConditional(Conditional):
         return (fitted[..., None, self.n_flat :] @ self._axes)[..., 0, :] ** 2
 
 
-def make_conditional(
-    basis: Basis, form: Form, rotated: Templates | None, alpha: Any, rest: Any
-) -> Conditional:
+def conditionals(
+    basis: Basis, form: Form, rotated: Templates | None
+) -> Callable[[Any, Any], Conditional]:
+    """A function of alpha and 1 - alpha."""
     if rotated is None:
-        return Conditional(basis, form, alpha, rest)
-    return TemplateConditional(basis, form, alpha, rest, rotated)
+        return partial(Conditional, basis, form)
+    return partial(TemplateConditional, basis, form, rotated=rotated)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,14 +23,15 @@ class Form:
     exponent: float
     width: float
 
-    @property
+    @cached_property
     def is_gaussian(self) -> bool:
         return self.exponent == math.inf
 
     def log_density(self, quad: Any) -> Any:
         if self.is_gaussian:
             return self.constant - quad / (2 * self.width)
-        return self.constant - self.exponent / 2 * np.log1p(quad / self.width)
+        log1p = math.log1p if isinstance(quad, float) else np.log1p  # five times faster for one
+        return self.constant - self.exponent / 2 * log1p(quad / self.width)
 
     def integrated(self, k: int) -> "Form":
         """The plain integral over k amplitudes, each of which adds its square to q."""

@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from .alpha_integral import AlphaIntegral
 from .alpha_prior import power_at_one, typical_posterior
 from .bases import Basis
 from .calibration import calibrate
-from .conditional import make_conditional
+from .conditional import conditionals
 from .forms import make_form
 from .method import Method, check_method
 from .path import CovariancePath
@@ -40,7 +39,7 @@ class Likelihood(ABC):
         if templates is not None:
             _check_templates(templates, path, self.form.exponent)
             self.rotated = replace(templates, columns=basis.rotate(templates.columns))
-        self.conditional_at = partial(make_conditional, basis, self.form, self.rotated)
+        self.conditional_at = conditionals(basis, self.form, self.rotated)
 
     @abstractmethod
     def __call__(self, w: Array, alpha: float = math.nan) -> Evaluation:
@@ -81,12 +80,12 @@ class Calibrated(FixedAlpha):
         super().__init__(path, method, basis, templates, alpha)
         # Only q is wanted of the uncompressed residual, and a Gaussian gives it fastest.
         gaussian = make_form("gaussian", path.sample.n, path.sample.p)
-        self.conditional = make_conditional(basis, gaussian, self.rotated, alpha, 1 - alpha)
+        self.conditional = conditionals(basis, gaussian, self.rotated)(alpha, 1 - alpha)
         compressed = self.rotated and replace(
             self.rotated, columns=self.compression.estimate(self.rotated.columns.T).T
         )
         unit = Basis(np.ones(len(self.compression.whitener)), 0.0)
-        self.of_estimate = make_conditional(unit, self.form, compressed, 1.0, 0.0)
+        self.of_estimate = conditionals(unit, self.form, compressed)(1.0, 0.0)
 
     def __call__(self, w: Array, alpha: float = math.nan) -> Evaluation:
         log_like = self.of_estimate(self.compression.estimate(w))[0] - self.compression.rest(w) / 2

@@ -1,6 +1,7 @@
 """The target T that S is shrunk towards."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -25,10 +26,14 @@ class Target:
             return float(np.log(self.variances).sum())
         return float(2 * np.log(self.lower.diagonal()).sum())
 
+    @cached_property
+    def _inverse_deviations(self) -> Array:
+        return self.variances**-0.5
+
     def whiten(self, columns: Array, transposed: bool = False) -> Array:
         """L^-1 (or L'^-1) times a vector or the columns of a matrix."""
         if self.lower is None:
-            return (columns.T / np.sqrt(self.variances)).T
+            return (columns.T * self._inverse_deviations).T
         return linalg.solve_triangular(
             self.lower, columns, lower=True, trans=int(transposed), check_finite=False
         )

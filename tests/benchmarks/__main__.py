@@ -35,9 +35,8 @@ if __name__ == "__main__":
         for library in threadpool_info()
         if library["user_api"] == "blas"
     }
-    print(
-        f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}, BLAS kernel {kernels}"
-    )
+    print(f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}")
+    print(f"BLAS kernel {kernels}")
     for name in wanted:
         with quiet(logging.WARNING):
             rows = [result.cells() for result in PARTS[name]()]

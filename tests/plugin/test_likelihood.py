@@ -227,8 +227,15 @@ def test_one_square_matrix_stays_after_start_up(shrinkage, tmp_path):
 
 
 def test_import_changes_no_setting():
-    state = "(dict(os.environ), sorted(map(str, threadpoolctl.threadpool_info())), 'matplotlib' in sys.modules)"
-    code = f"import os, sys, scipy.linalg, threadpoolctl; a = {state}; import cobaya_shrinkage; assert a == {state}"
+    code = """
+import os, sys, scipy.linalg
+from threadpoolctl import threadpool_info
+def state():
+    return dict(os.environ), sorted(map(str, threadpool_info())), "matplotlib" in sys.modules
+before = state()
+import cobaya_shrinkage
+assert state() == before
+"""
     assert shell(sys.executable, "-c", code) == (0, "")
 
 

@@ -1,6 +1,7 @@
 """The four cosmological kinds against CAMB called directly, and CLASS against CAMB."""
 
 from functools import cache
+from itertools import pairwise
 
 import camb
 import numpy as np
@@ -109,7 +110,7 @@ def direct_spectra(h, lmax=2500, raw=False):
 
 
 def direct_cl(h):
-    bands = list(zip(EDGES, EDGES[1:], strict=False))
+    bands = list(pairwise(EDGES))
     return np.array([spectrum[a:b].mean() for spectrum in direct_spectra(h) for a, b in bands])
 
 

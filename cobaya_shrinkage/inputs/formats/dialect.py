@@ -9,7 +9,7 @@ _NUMBER = re.compile(
 _COMMA_NUMBER = re.compile(r"[-+]?\d*(?:,\d+)?(?:[ed][-+]?\d+)?|nan|[-+]?inf", re.I | re.A)
 _THOUSANDS = re.compile(r"[-+]?(?:[1-9]\d{0,2}(?:,\d{3})+|\d{1,3})")
 # A spreadsheet's error values begin like a comment, but stand for a lost number.
-_COMMENT = re.compile(r"#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!).*|^\s*(?:[%!]|//).*")
+_COMMENT = re.compile(r"#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!).*")
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,11 @@ def is_number(field: str) -> bool:
 
 def without_comment(line: str) -> str:
     """Empty for a line with nothing but a comment or delimiters."""
-    line = _COMMENT.sub("", line, count=1).strip()
+    line = line.strip()
+    if line.startswith(("# ", "##", "%", "!", "//")):
+        return ""
+    if "#" in line:
+        line = _COMMENT.sub("", line, count=1).rstrip()
     return line if line.strip(',; \t"') else ""
 
 
@@ -57,6 +61,8 @@ def detect_dialect(lines: list[str], decimal: str | None) -> Dialect | None:
         return Dialect("|", decimal or ".")
     if decimal is not None:
         return Dialect("," if decimal == "." and "," in last else None, decimal)
+    if "," not in "".join(lines) or "." in last:
+        return Dialect("," if "," in last else None, ".")
     rows = [_words(line, None) for line in lines]
     rows = [words for words in rows if all(map(_COMMA_NUMBER.fullmatch, words))]
     words = [word for row in rows for word in row]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from typing import IO, Any
@@ -17,6 +18,7 @@ from .dialect import Dialect, detect_dialect, is_number, with_e_exponents, witho
 
 _LINES_FOR_DIALECT = 20
 _STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
+_MAY_BE_NUMERIC = re.compile(r"""[\s"']*[-+]?(?:[\d.,]|nan|inf)""", re.I)
 _LOST_VALUE = re.compile(r"n/?a|null|none|missing|[-*?.]+|#.*", re.I)
 _UNITS = re.compile(r"\s*\[[^\]]*\]|\s+\([^)]*\)")
 _SKIP_REMEDY = "Mend it; if it belongs to the header, put # before it or set `skip_rows: {}`."
@@ -54,35 +56,44 @@ class _TextTable:
         self.dialect: Dialect = dialect
 
     def parse(self) -> Table:
-        header: list[Row] = []
-        for index, line in enumerate(self.lines):
-            fields = self.dialect.fields(without_comment(line))
-            if fields and all(map(is_number, fields)):
-                values = None if _counts_columns(fields) else self._parse_plain(index)
-                if values is None:
-                    break
-                self._check_header(header, values.shape[1])
-                return self._table(values, index, {})
-            if fields:
-                header.append((index, fields))
-        return self._parse_line_by_line()
+        """Most files are one regular table below lines of words, and need no closer look."""
+        start = self._first_numeric_line()
+        values = None if start is None else self._parse_regular(self.lines[start:])
+        if start is None or values is None:
+            return self._parse_line_by_line()
+        for index in reversed(range(start)):
+            if fields := self._fields(self.lines[index]):
+                self._check_header([(index, fields)], values.shape[1])
+                break
+        return self._table(values, start, {})
 
-    def _parse_plain(self, start: int) -> Array | None:
-        """NumPy's parser, where all from `start` on is one regular table. Else None."""
-        body = self.dialect.normalised("\n".join(self.lines[start:]))
-        if "#" in body or self.dialect.delimiter:
-            rows = [without_comment(line) for line in body.split("\n")]
-            rows = [with_e_exponents(row).rstrip(self.dialect.delimiter) for row in rows if row]
-        else:
-            rows = with_e_exponents(body).split("\n")
-        try:
-            return np.loadtxt(rows, delimiter=self.dialect.delimiter, comments=None, ndmin=2)
-        except ValueError:
-            return None
+    def _fields(self, line: str) -> list[str]:
+        line = without_comment(line)
+        return self.dialect.fields(line) if line else []
+
+    def _first_numeric_line(self) -> int | None:
+        for index, line in enumerate(self.lines):
+            fields = self._fields(line) if _MAY_BE_NUMERIC.match(line) else []
+            if fields and all(map(is_number, fields)):
+                return None if _counts_columns(fields) else index
+        return None
+
+    def _parse_regular(self, body: list[str]) -> Array | None:
+        delimiter = self.dialect.delimiter
+        parse = partial(np.loadtxt, delimiter=delimiter, comments=None, ndmin=2)
+        if self.dialect.decimal == ".":
+            with suppress(ValueError):
+                return parse(body)
+        text = "\n".join(body)
+        if "#" in text or (delimiter and f"{delimiter}\n" in text + "\n"):
+            text = "\n".join(without_comment(line).rstrip(delimiter) for line in body)
+        with suppress(ValueError):
+            return parse(with_e_exponents(self.dialect.normalised(text)).split("\n"))
+        return None
 
     def _parse_line_by_line(self) -> Table:
         """For quotes, columns of words and numbers in the header, and to name a bad line."""
-        split = ((i, self.dialect.fields(without_comment(x))) for i, x in enumerate(self.lines))
+        split = ((i, self._fields(x)) for i, x in enumerate(self.lines))
         rows = [(index, fields) for index, fields in split if fields]
         shapes = [tuple(map(is_number, fields)) for _, fields in rows]
         shape = self._table_shape(rows, shapes)
