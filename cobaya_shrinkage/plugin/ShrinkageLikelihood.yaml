@@ -26,7 +26,8 @@ derivatives:
 # spherical, diagonal, or {file, rescale, symmetrize, clip}.
 target: spherical
 # sample, marginalize, ledoit_wolf, cross_validate, none, or a number in [0, 1].
-# The default is none under hartlap and percival, and cross_validate under calibrated.
+# The default is none under hartlap and percival, and cross_validate under calibrated,
+# which also takes least_errors.
 shrinkage: sample
 # The shapes of alpha's Beta prior.
 beta_prior: [2, 2]

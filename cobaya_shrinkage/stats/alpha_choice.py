@@ -2,11 +2,13 @@
 
 import numpy as np
 from scipy.optimize import minimize_scalar
+from scipy.special import expit, logit
 
 from ..arrays import Array
 from .alpha_prior import alpha_and_rest
-from .leave_one_out import downdate
+from .leave_one_out import downdate, held_out_fits
 from .path import CovariancePath
+from .templates import independent_combinations
 
 
 def ledoit_wolf_alpha(path: CovariancePath) -> float:
@@ -38,8 +40,8 @@ def cross_validated_alpha(path: CovariancePath) -> float:
     spectrum, n = path.spectrum, path.sample.n
     squares = spectrum.rotate(path.mocks.T) ** 2
 
-    def loss(logit: Array) -> Array:
-        alpha, rest = alpha_and_rest(np.atleast_1d(logit))
+    def loss(logits: Array) -> Array:
+        alpha, rest = alpha_and_rest(np.atleast_1d(logits))
         weight, removed = downdate(alpha, n)
         variances = spectrum.variances(weight, rest)
         lengths = (1 / variances) @ squares
@@ -50,5 +52,17 @@ def cross_validated_alpha(path: CovariancePath) -> float:
     # The loss can have several dips when the eigenvalues fall into groups.
     trials = np.arange(-12.0, 31.0)
     best = trials[loss(trials).argmin()]
-    found = minimize_scalar(lambda logit: loss(logit)[0], bounds=(best - 1, best + 1))
-    return float(alpha_and_rest(np.array([found.x]))[0].item())
+    found = minimize_scalar(lambda x: loss(x)[0], bounds=(best - 1, best + 1))
+    return float(expit(found.x))
+
+
+def least_errors_alpha(path: CovariancePath, columns: Array) -> float:
+    """Minimises the volume of the mocks' held-out errors on the amplitudes of `columns`.
+
+    It selects on the errors that the calibrated form then reports, so few values are tried.
+    """
+    columns = columns @ independent_combinations(path.target.whiten(columns))
+    highest = max(logit(cross_validated_alpha(path)), 0.0) + 1
+    trials = expit(np.linspace(-3.0, highest, 8))
+    errors = (held_out_fits(path, alpha, columns).errors for alpha in trials)
+    return float(trials[np.argmin([np.linalg.slogdet(each.T @ each)[1] for each in errors])])

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .alpha_choice import cross_validated_alpha, ledoit_wolf_alpha
+from .alpha_choice import cross_validated_alpha, least_errors_alpha, ledoit_wolf_alpha
 from .alpha_integral import AlphaIntegral
 from .alpha_prior import power_at_one, typical_posterior
 from .bases import Basis
@@ -149,20 +149,23 @@ def make_likelihood(
     if method.infers_alpha:
         kind = SampledAlpha if method.shrinkage == "sample" else MarginalAlpha
         return kind(path, method, spanning(path.spectrum), templates)
-    alpha = fixed_alpha(path, method.shrinkage)
+    fitted = _side_by_side(terms, derivatives)
+    alpha = _fixed_alpha(path, method.shrinkage, fitted)
     basis = spanning(path.basis_at(alpha))
     if method.form != "calibrated":
         return FixedAlpha(path, method, basis, templates, alpha)
-    fitted = _side_by_side(terms, derivatives)
     assert fitted is not None
     return Calibrated(path, method, basis, templates, alpha, fitted)
 
 
-def fixed_alpha(path: CovariancePath, shrinkage: str | float) -> float:
+def _fixed_alpha(path: CovariancePath, shrinkage: str | float, fitted: Array | None) -> float:
     if shrinkage == "ledoit_wolf":
         return ledoit_wolf_alpha(path)
     if shrinkage == "cross_validate":
         return cross_validated_alpha(path)
+    if shrinkage == "least_errors":
+        assert fitted is not None
+        return least_errors_alpha(path, fitted)
     return 1.0 if shrinkage == "none" else float(shrinkage)
 
 

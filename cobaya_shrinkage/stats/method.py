@@ -12,7 +12,7 @@ from .alpha_prior import Beta, power_at_one
 from .forms import FORMS, Form, make_form
 from .path import CovariancePath
 
-SHRINKAGES = ("sample", "marginalize", "ledoit_wolf", "cross_validate", "none")
+SHRINKAGES = ("sample", "marginalize", "ledoit_wolf", "cross_validate", "least_errors", "none")
 DEFAULT_BETA = (2.0, 2.0)
 # The forms that need more than p + this many mocks.
 _EXTRA_MOCKS = {"hartlap": 2, "percival": 4}
@@ -75,8 +75,10 @@ def parse_method(form: Any, shrinkage: Any, beta_prior: Any, n_params: Any) -> M
     if form == "calibrated" and method.infers_alpha:
         raise InputError(
             f"`form: calibrated` measures its errors at one alpha, so it cannot take `shrinkage: "
-            f"{shrinkage}`. Use cross_validate (its default), ledoit_wolf, none or a number."
+            f"{shrinkage}`. Remove it for the default, cross_validate."
         )
+    if form != "calibrated" and shrinkage == "least_errors":
+        raise InputError("`shrinkage: least_errors` is for `form: calibrated`. Use cross_validate.")
     return method
 
 

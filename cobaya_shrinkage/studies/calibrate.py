@@ -133,6 +133,7 @@ def _contenders(measurement: Measurement, n_params: int, beta: Beta) -> list[Con
     methods = {
         "sellentin_heavens, alpha sampled": Method(beta_prior=beta),
         "calibrated": Method("calibrated", "cross_validate"),
+        "calibrated, least_errors": Method("calibrated", "least_errors"),
     }
     unshrunk = ("gaussian", "hartlap", "sellentin_heavens", "percival")
     return [

@@ -22,8 +22,6 @@ from .runner import Runner, mean_and_error
 from .scenarios import CORRELATIONS, RATIOS, SIZES, Scenario
 from .summaries import summarise, summary_table
 
-_PAPER, _CALIBRATED = "paper's method", "calibrated"
-
 
 @dataclass(frozen=True)
 class Case:
@@ -40,8 +38,11 @@ class Case:
         return [
             Contender("SH on S", Method("sellentin_heavens", "none")),
             Contender("Percival 2022", Method("percival", "none", n_params=k)),
-            Contender(_PAPER, Method(), self.target),
-            Contender(_CALIBRATED, Method("calibrated", "cross_validate"), self.target),
+            Contender("paper's method", Method(), self.target),
+            Contender("calibrated", Method("calibrated", "cross_validate"), self.target),
+            Contender(
+                "calibrated, least errors", Method("calibrated", "least_errors"), self.target
+            ),
         ]
 
 
@@ -65,13 +66,14 @@ def coverage_study(runner: Runner, survey: Path | None, folder: Path, force: boo
     for case in cases:
         scores = np.concatenate([results[case.name, i] for i in range(len(case.settings))])
         rows += summarise(scores, case.contenders, case=case.name, replications=len(scores))
-        comparisons.append(_comparison(case, scores, rows[-1]["errors"]))
-    headers = ["case", "log score over the paper's method", "mocks that Percival 2022 needs"]
+        comparisons.append(_comparison(case, scores, rows[-2]["errors"]))
+    headers = ["case", "gain", "gain with least errors", "mocks that Percival 2022 needs"]
     sections = [
         f"{runner.replications} replications of each setting, seed {runner.seed}. Errors and log "
         "scores are relative to those under the true covariance, or that of all the mocks.",
         summary_table(rows, ["case", "method"]),
-        "The calibrated form against the published ones:",
+        "The calibrated form's gain in log score over the paper's method, and the number of mocks "
+        "with which Percival 2022 has its errors:",
         text_table(comparisons, headers),
     ]
     if survey is None:
@@ -84,13 +86,14 @@ def coverage_study(runner: Runner, survey: Path | None, folder: Path, force: boo
 
 
 def _comparison(case: Case, scores: Array, errors: float) -> list[str]:
-    gain, error = mean_and_error(scores[:, -1, 2] - scores[:, -2, 2])
+    paper, *calibrated = scores[:, -3:, 2].T
+    gains = ["{:+.3f} +- {:.3f}".format(*mean_and_error(each - paper)) for each in calibrated]
     p, k = case.settings[len(case.settings) // 2][0].design.shape
     needed = "-"
     if errors > 1.001 and not case.is_exponential:
         n = next(n for n in count(p + 5) if dodelson_schneider_factor(n, p, k) <= errors**2)
         needed = f"{n / p:.1f} p"
-    return [case.name, "-" if np.isnan(gain) else f"{gain:+.3f} +- {error:.3f}", needed]
+    return [case.name, *gains, needed]
 
 
 def _synthetic_cases(runner: Runner) -> Iterator[Case]:

@@ -39,11 +39,8 @@ def _style(method: str) -> dict[str, str]:
     """Colour for the form, and line for the target."""
     form, _, target = method.rpartition(", ")
     forms = (
-        "calibrated",
-        "sellentin_heavens, alpha sampled",
-        "percival",
-        "sellentin_heavens",
-        "hartlap",
+        *("calibrated", "sellentin_heavens, alpha sampled", "percival", "sellentin_heavens"),
+        *("hartlap", "calibrated, least_errors"),
     )
     lines = {"diagonal": "o-", "spherical": "s--", "your target": "D-.", "unshrunk": "^:"}
     return {"color": COLOURS[forms.index(form) if form in forms else -1], "fmt": lines[target]}

@@ -43,7 +43,7 @@ def compare(noise: Problem, n: int, contenders: list[Contender], rng: np.random.
         path = CovariancePath(sample, make_target(contender.target, sample))
         derivatives = None
         if contender.method.form == "calibrated":
-            pilot = make_likelihood(path, Method("sellentin_heavens", contender.method.shrinkage))
+            pilot = make_likelihood(path, Method("sellentin_heavens", "cross_validate"))
             best = points[(_log_likes(pilot, residuals) + log_prior)[:-1].argmax()]
             derivatives = exponential_mean(best)[:, None] * straight_line(Z)
         likelihood = make_likelihood(path, contender.method, derivatives=derivatives)

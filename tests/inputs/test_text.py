@@ -117,6 +117,7 @@ def test_column_names(heading):
         ("1,5\n2,25\n", "line 2: the commas .* are ambiguous.*decimal"),
         ("1,234\t2,500\n3,100\t4,750\n", "ambiguous"),
         ("1.234,5;2,0\n3,5;4,5\n5,5;6,5\n", "line 1: "),
+        ("0,5\t1.234,5\t2,5\n0,6\t2.345,5\t3,5\n", "line 2.*thousands separators"),
         ("3 3\n" + ROWS, "line 1: .*skip_rows: 1"),
         (ROWS + "the end\n", "line 4: 'the' is not a number"),
         (ROWS + "0.4 7.5", "line 4: it has 2 fields where the table has 3"),
@@ -127,7 +128,7 @@ def test_column_names(heading):
         (b"\x80\x04\x95\x00\x00", "Pickles are never loaded"),
         (gzip.compress(ROWS.encode())[:-6], "damaged gzip"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_refusals(text, message):
     with pytest.raises(InputError, match=message):

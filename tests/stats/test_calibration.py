@@ -98,3 +98,23 @@ def test_it_covers_where_sellentin_heavens_does_not(from_matrix, rng):
     ours, control = (np.array(levels) < 0.95).mean(axis=0)
     assert ours == pytest.approx(0.95, abs=0.025)
     assert control < 0.85
+
+
+@pytest.mark.parametrize("target", ["spherical", "diagonal"])
+def test_least_errors_picks_a_small_volume_of_refitted_errors(target):
+    case = toy(20, 40)
+    path = path_of(case.mocks, target)
+    degenerate = np.column_stack([case.design, 5 * case.design[:, 0]])
+    chosen, usual = (
+        make_likelihood(path, Method("calibrated", shrinkage), None, degenerate).alpha
+        for shrinkage in ("least_errors", "cross_validate")
+    )
+
+    def volume(alpha):
+        errors, _ = reference.held_out_fits(
+            case.mocks, lambda s: reference.target_matrix(target, s), alpha, case.design
+        )
+        return np.linalg.det(errors.T @ errors)
+
+    assert volume(chosen) < volume(usual)
+    assert volume(chosen) < 1.02 * min(map(volume, np.linspace(0.05, 0.95, 19)))

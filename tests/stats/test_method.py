@@ -22,6 +22,7 @@ pytestmark = pytest.mark.filterwarnings("error::cobaya_shrinkage.InputWarning")
         ({"beta_prior": 2}, "`beta_prior` must be two shapes"),
         ({"form": "percival", "shrinkage": "none"}, "needs `n_params`"),
         ({"n_params": 2.5}, "`n_params` must be a whole number"),
+        ({"shrinkage": "least_errors"}, "is for `form: calibrated`"),
         ({"form": "hartlap"}, "takes only `shrinkage: none`"),
         ({"form": "calibrated"}, "cannot take `shrinkage: sample`"),
     ],

@@ -19,6 +19,7 @@ from .dialect import Dialect, detect_dialect, is_number, with_e_exponents, witho
 _LINES_FOR_DIALECT = 20
 _STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
 _MAY_BE_NUMERIC = re.compile(r"""[\s"']*[-+]?(?:[\d.,]|nan|inf)""", re.I)
+_DIGITS_AND_MARKS = re.compile(r"[-+.,]*\d[-+.,\d\sed]*|", re.I)
 _LOST_VALUE = re.compile(r"n/?a|null|none|missing|[-*?.]+|#.*", re.I)
 _UNITS = re.compile(r"\s*\[[^\]]*\]|\s+\([^)]*\)")
 _SKIP_REMEDY = "Mend it; if it belongs to the header, put # before it or set `skip_rows: {}`."
@@ -114,15 +115,20 @@ class _TextTable:
     def _table_shape(self, rows: list[Row], shapes: list[tuple[bool, ...]]) -> tuple[bool, ...]:
         """Which columns are numbers: as in the last full numeric row, or else the last row."""
         numeric = [shape for shape in shapes if all(shape)]
+        # Digits and marks alone are a number in another dialect, never a label.
+        words = [field for field in rows[-1][1] if not is_number(field)]
         labelled = any(shapes[-1]) and shapes.count(shapes[-1]) > 2 * len(numeric)
+        labelled &= not any(map(_DIGITS_AND_MARKS.fullmatch, words))
         if numeric and not labelled:
             # A file cut short ends in a narrow row, which must not set the width.
             return numeric[-2] if numeric[-3:-2] == numeric[-2:-1] != [] else numeric[-1]
         if labelled:
             return shapes[-1]
+        last = rows[-1][0]
         raise InputError(
-            f"{self.origin} holds no table of numbers. Its last line, line {rows[-1][0] + 1}, is "
-            f"'{_short(self.lines[rows[-1][0]])}'. Separate the numbers by spaces or commas."
+            f"{self.origin} holds no table of numbers: line {last + 1}, its last, is "
+            f"'{_short(self.lines[last])}'. Put # before any text below the table, and remove "
+            "thousands separators."
         )
 
     def _bad_row(self, row: Row, shape: tuple[bool, ...], start: int) -> InputError:
