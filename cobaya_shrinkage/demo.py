@@ -11,6 +11,7 @@ import numpy as np
 from cobaya.run import run
 from scipy.special import eval_legendre, roots_sh_legendre
 
+from . import options
 from .analysis.models import load_instances, read_input
 from .analysis.report import report
 from .arrays import Array
@@ -29,11 +30,14 @@ _NEIGHBOUR_CORRELATION = 0.3
 def run_demo(folder: Path, force: bool = False, seed: int = 0) -> str:
     if util.find_spec("camb") is None:
         raise InputError("The demo needs CAMB (the `camb` extra): pip install camb")
+    options.integer(seed, "--seed")
     check_free(folder, force)
     folder = folder.absolute()
     truth = write_survey(folder, seed)
     print(f"Wrote {N_MOCKS} mocks, observed.txt and demo.yaml to {folder}. Sampling...", flush=True)
-    seeded = {"sampler": {"mcmc": {"seed": seed}}}
+    # Blocks from measured speeds would differ between runs, and with them the chain.
+    blocking = [[1, ["logA", "ns"]], [1, ["b1", "sigma_fog", "p_shot"]], [2, ["alpha_shrink"]]]
+    seeded = {"sampler": {"mcmc": {"seed": seed, "blocking": blocking}}}
     run(folder / "demo.yaml", force=True, debug=logging.ERROR, override=seeded)
     result = report(folder / "chains" / "demo", output=folder / "report", truth=truth, force=True)
     return f"\n{result.text}\n\nThe triangle plot is {result.folder / 'triangle.png'}"

@@ -38,6 +38,6 @@ params:
   omch2: 0.119
 
 sampler:
-  mcmc: {Rminus1_stop: 0.03, learn_every: 60d}
+  mcmc: {Rminus1_stop: 0.025, learn_every: 60d}
 
 output: $output

@@ -1,6 +1,7 @@
 """Files that commands write. None replaces a user's file unless told to."""
 
 import csv
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,9 @@ from .errors import InputError
 
 def check_free(path: Path, force: bool) -> None:
     """Call it before any long computation. An empty folder counts as free."""
+    existing = next(place for place in (path, *path.absolute().parents) if place.exists())
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"{path.absolute()} cannot be written. Choose another place.")
     taken = any(path.iterdir()) if path.is_dir() else path.exists()
     if taken and not force:
         raise InputError(

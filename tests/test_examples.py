@@ -69,7 +69,7 @@ def test_script_makes_the_committed_data(tmp_path):
 @pytest.mark.usefixtures("examples")
 @pytest.mark.parametrize("name", SAMPLED)
 def test_example_finds_the_truth(name):
-    short = mcmc(max_samples=300 if name in ("bao", "cmb") else 2000, measure_speeds=True)
+    short = mcmc(max_samples=300 if name in ("bao", "cmb") else 2000)
     samples = run(f"{name}.yaml", override={"sampler": short})[1].samples(
         skip_samples=0.3, to_getdist=True
     )
@@ -117,7 +117,7 @@ def test_boss_growth_converges(name):
         assert main(["derivatives", f"{name}.yaml"]) == 0
     _, sampler = run(
         f"{name}.yaml",
-        override={"sampler": mcmc(Rminus1_stop=0.05, learn_every="60d", blocking=None)},
+        override={"sampler": mcmc(Rminus1_stop=0.05, learn_every="60d")},
     )
     assert sampler.converged
     result = report(f"chains/{name}")
@@ -132,7 +132,7 @@ def test_demo(in_tmp):
     status, output = shell(*command)
     assert status == 0, output
     assert float(re.search(r"R-1 = (\S+)", output)[1]) < 0.05
-    rows = re.findall(r"\| (\S+) \+- (\S+) .*\| (\S+) +\|\n", output.partition("-- survey")[0])
+    rows = re.findall(r"\| ([-\d.]+) \+- (\S+) .*\| (\S+) +\|\n", output.partition("-- survey")[0])
     assert len(rows) == 6
     assert all(abs(float(mean) - float(truth)) < 3 * float(error) for mean, error, truth in rows)
     assert (in_tmp / "a folder/report/triangle.png").exists()

@@ -62,5 +62,5 @@ def cmb(folder, rng):
 if __name__ == "__main__":
     destination = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "data"
     destination.mkdir(exist_ok=True)
-    for seed, write in enumerate((paper_examples, bao, cmb)):
+    for seed, write in enumerate((paper_examples, bao, cmb), start=2):
         write(destination, np.random.RandomState(seed))

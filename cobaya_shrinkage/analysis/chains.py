@@ -148,7 +148,7 @@ def load_chain(prefix: str, burn_in: float | None = None, label: str | None = No
     info = read_input(file)
     sampler = next(iter(info.get("sampler") or ["mcmc"]))
     if burn_in is None:
-        burn_in = 0.3 if sampler == "mcmc" and not (info.get("post") or {}).get("skip") else 0.0
+        burn_in = 0.3 if sampler == "mcmc" and not _skipped_by_post(prefix) else 0.0
     if not 0 <= burn_in < 1:
         raise InputError(f"The burn-in is a fraction, at least 0 and below 1; got {burn_in}.")
     try:
@@ -162,3 +162,9 @@ def load_chain(prefix: str, burn_in: float | None = None, label: str | None = No
     if getdist.cobaya_interface.get_sampler_temperature(info) not in (None, 1):
         samples.cool()
     return Chain(prefix, label or Path(root).name, info, samples, burn_in)
+
+
+def _skipped_by_post(prefix: str) -> bool:
+    """Cobaya keeps the `post` block in the input.yaml alone."""
+    file = Path(get_info_path(*split_prefix(prefix), kind="input"))
+    return file.is_file() and bool((read_input(file).get("post") or {}).get("skip"))

@@ -8,6 +8,7 @@ from ..stats.forms import dodelson_schneider_factor, hartlap_factor
 from ..stats.likelihood import FixedAlpha
 from ..stats.method import SPAN_TO_WARN
 from ..stats.path import CovariancePath
+from .differences import outdated_derivatives
 from .models import Instance, load_instances, read_input, reference_point
 
 # Below this, shrinkage has too little to win to be worth leaving a published form.
@@ -24,7 +25,9 @@ def _describe(instance: Instance) -> str:
     n, p = path.sample.n, path.sample.p
     amplitudes = measurement.templates.count if measurement.templates else 0
     n_params = len(instance.varied) + amplitudes
-    instance.predict(reference_point(instance.model))
+    point = reference_point(instance.model)
+    warnings = setup.warnings + outdated_derivatives(instance, point)
+    instance.predict(point)
     quad = instance.likelihood.current_derived.get(f"quad_{instance.likelihood.tag}", np.nan)
     facts = [("data", _block_line(instance, i)) for i in range(len(context.observed.blocks))]
     facts += [
@@ -39,7 +42,7 @@ def _describe(instance: Instance) -> str:
         ("Hartlap factor", f"{hartlap_factor(n, p):.4f}" if n > p + 2 else "none: n_sims <= p + 2"),
         ("Dodelson-Schneider", _inflation_line(n, p, n_params)),
         ("reference point", f"the prediction is finite there, with q = {quad:.4g}"),
-        *(("WARNING", message) for message in setup.warnings),
+        *(("WARNING", message) for message in warnings),
         ("advised form", _advised_form(n, p, n_params)),
         ("advised target", _advised_target(path, instance.options["target"])),
     ]

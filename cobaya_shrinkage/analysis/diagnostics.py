@@ -1,5 +1,6 @@
 """The part of a report that concerns one likelihood in one chain."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.derivative_file import load_derivatives
+from ..inputs.derivative_file import Derivatives
 from ..output import text_table
 from ..plugin.parameters import alpha_name, quad_name
 from ..stats.alpha_prior import Beta, power_at_one
@@ -17,7 +18,7 @@ from ..stats.likelihood import FixedAlpha
 from . import plots
 from .alpha_samples import AlphaSamples, marginalised_alpha, reweight, sampled_alpha
 from .chains import Chain
-from .differences import differentiate
+from .differences import differentiate, outdated_derivatives, stored_derivatives
 from .models import Instance
 
 _FAR_FROM_DERIVATIVES = 3.0
@@ -44,8 +45,10 @@ class Diagnostics:
         )
         alpha = self._alpha_samples(evaluations)
         if alpha is not None:
-            mean = plots.format_alpha(alpha.mean)
-            self.lines.append(f"alpha = {mean} +- {alpha.deviation:.2g}.")
+            decimals = 1 - math.floor(math.log10(max(alpha.deviation, 1e-15)))
+            self.lines.append(
+                f"alpha = {alpha.mean:.{decimals}f} +- {alpha.deviation:.{decimals}f}."
+            )
             plots.plot_alpha(alpha, Path(f"{self.stem}_alpha"))
         if self.instance is None:
             self._without_model()
@@ -91,10 +94,11 @@ class Diagnostics:
             columns.append(templates.columns)
             prediction = prediction + fitted_templates(path, alpha, residual, templates)
         errors = np.sqrt(alpha * path.sample.variances + (1 - alpha) * path.target.variances)
-        plots.plot_fit(context, prediction, errors, Path(f"{self.stem}_fit"))
+        plots.plot_fit(context, instance.kind, prediction, errors, Path(f"{self.stem}_fit"))
         self._report_goodness(goodness_of_fit(path, alpha, residual, np.hstack(columns)))
-        if self.block["form"] == "calibrated" and self.block["derivatives"]:
-            self._check_derivative_point(instance)
+        if stored := stored_derivatives(instance):
+            self._check_derivative_point(stored)
+            self.warnings += outdated_derivatives(instance, point)
 
     def _without_model(self) -> None:
         self.left_out += ["the eigenvalues", "the plot of the fit"]
@@ -132,8 +136,7 @@ class Diagnostics:
         if goodness.p_value > 1 - _POOR_FIT / 10:
             self.warnings.append("The fit is too good: check `covariance_scale` and the mocks.")
 
-    def _check_derivative_point(self, instance: Instance) -> None:
-        stored = load_derivatives(self.block["derivatives"], instance.measurement.context)
+    def _check_derivative_point(self, stored: Derivatives) -> None:
         samples = self.chain.samples
         distances = {
             name: abs(samples.mean(name) - value) / samples.std(name)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, warn
-from ..inputs.derivative_file import Derivatives
+from ..inputs.derivative_file import Derivatives, load_derivatives
 from .models import Instance, Point
 
 TOLERANCE = 0.01
@@ -47,6 +47,29 @@ def differentiate(instance: Instance, point: Point, must_converge: bool = True) 
         size=context.observed.size,
         prediction=prediction,
     )
+
+
+def stored_derivatives(instance: Instance) -> Derivatives | None:
+    """Those that the likelihood uses, if it reads a file of them."""
+    name = instance.options["derivatives"]
+    if instance.setup.method.form != "calibrated" or name is None:
+        return None
+    return load_derivatives(name, instance.measurement.context)
+
+
+def outdated_derivatives(instance: Instance, point: Point) -> list[str]:
+    """A warning if the model no longer gives the prediction that the file recorded."""
+    stored = stored_derivatives(instance)
+    if stored is None or not set(stored.names) <= set(point):
+        return []
+    prediction = instance.predict(point | dict(zip(stored.names, stored.point, strict=True)))
+    errors = np.sqrt(instance.measurement.path.sample.variances)
+    change = np.abs((prediction - stored.prediction) / errors).max()
+    message = (
+        f"At the point of `derivatives`, the prediction has changed by up to {change:.2g} sigma "
+        "since they were written. Run `cobaya-shrinkage derivatives INPUT.yaml --force`."
+    )
+    return [message] if change > 0.1 else []
 
 
 def _derivative(

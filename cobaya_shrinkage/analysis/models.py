@@ -19,6 +19,7 @@ from ..inputs.measurement import Measurement, load_context, load_measurement
 from ..plugin.likelihood import ShrinkageLikelihood
 from ..plugin.parameters import alpha_name, varied_params
 from ..plugin.setup import Setup
+from ..predictions.kind import Kind
 from ..quiet import quiet
 from ..stats.method import Method
 
@@ -44,6 +45,10 @@ class Instance:
     @property
     def options(self) -> dict[str, Any]:
         return self.likelihood._options()
+
+    @property
+    def kind(self) -> Kind:
+        return self.likelihood._prediction.kind
 
     @cached_property
     def varied(self) -> list[str]:

@@ -12,6 +12,7 @@ from matplotlib import pyplot, ticker
 from ..arrays import Array
 from ..figures import COLOURS, COLUMN_WIDTH, save, saved_figure
 from ..inputs.context import Context
+from ..predictions.kind import Kind
 from ..stats.path import CovariancePath
 from .alpha_samples import AlphaSamples
 from .chains import Chain
@@ -86,7 +87,7 @@ def plot_eigenvalues(path: CovariancePath, alpha: float, stem: Path) -> None:
         axes.legend()
 
 
-def plot_fit(context: Context, prediction: Array, errors: Array, stem: Path) -> None:
+def plot_fit(context: Context, kind: Kind, prediction: Array, errors: Array, stem: Path) -> None:
     """A panel for each column of the data, or one for all if there are very many."""
     block_of_bin = context.observed.block_of_bin[context.kept]
     numbers = np.unique(block_of_bin)
@@ -95,16 +96,19 @@ def plot_fit(context: Context, prediction: Array, errors: Array, stem: Path) -> 
         panels = {-1: np.ones(len(prediction), dtype=bool)}
     across = min(len(panels), 2 if len(panels) == 4 else 3)
     down = math.ceil(len(panels) / across)
+    blocks = context.observed.blocks
+    names = kind.value_labels if len(kind.value_labels) == len(blocks) else [b.name for b in blocks]
     with saved_figure(stem, COLUMN_WIDTH * across, 3.3 * down) as figure:
         cells = figure.subfigures(down, across, squeeze=False).ravel()
         for cell, (number, rows) in zip(cells, panels.items(), strict=False):
-            block = context.observed.blocks[number]
-            x, label = context.observed.coordinates[context.kept][rows], block.coordinate_name
+            x = context.observed.coordinates[context.kept][rows]
+            label = kind.coordinate_label or blocks[number].coordinate_name
+            top, bottom = cell.subplots(2, sharex=True, height_ratios=[2.5, 1])
             if number < 0 or not (np.diff(x) > 0).all() or not np.isfinite(x).all():
                 x, label = context.kept[rows], "bin"
-            top, bottom = cell.subplots(2, sharex=True, height_ratios=[2.5, 1])
+                bottom.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
             _draw_fit(top, bottom, x, context.data[rows], prediction[rows], errors[rows])
-            top.set_ylabel(block.name if number >= 0 else "value")
+            top.set_ylabel(names[number] if number >= 0 else "value")
             bottom.set_xlabel(label)
             if cell is cells[0]:
                 top.legend()
@@ -113,7 +117,9 @@ def plot_fit(context: Context, prediction: Array, errors: Array, stem: Path) -> 
 def _draw_fit(top: Any, bottom: Any, x: Array, data: Array, model: Array, errors: Array) -> None:
     points = {"color": "black", "markersize": 2.5, "linewidth": 0.7}
     top.errorbar(x, data, errors, fmt="o", label="data", **points)
-    top.plot(x, model, "-" if len(x) > 1 else "s", color=COLOURS[0], label="best fit")
+    # Bins with no coordinate may hold unlike quantities, which a line would suggest are joined.
+    style = "-" if x.dtype.kind == "f" and len(x) > 1 else "_"
+    top.plot(x, model, style, color=COLOURS[0], markersize=8, label="best fit")
     top.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=True)
     if model.min() > 0 and model.max() > 300 * model.min():
         top.set_yscale("log")

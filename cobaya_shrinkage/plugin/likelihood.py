@@ -17,6 +17,7 @@ from ..stats.method import default_shrinkage
 from . import surroundings
 from .helper import PredictionHelper, RecentResults
 from .messages import log_error, one_message_on_command_line, reported
+from .minimizing import minimiser_warnings
 from .model_checks import check_model
 from .parallel import share_cores
 from .parameters import alpha_name, check_tag, own_params, prediction_params, quad_name
@@ -55,6 +56,7 @@ class ShrinkageLikelihood(Likelihood):
             params = own_params(tag, method_of(merged), None)
         else:
             setup = load_setup(merged, cls._is_subclassed())
+            setup.warnings += minimiser_warnings(info, setup)
             _waiting[tag] = (describe(merged), setup)
             defaults["digest"] = setup.digest
             if change := explain_refusal(info, tag, setup.digest):

@@ -5,6 +5,7 @@ from typing import Any
 from ..errors import InputError, listing, warn
 from ..predictions.galaxy_pk import GalaxyPower
 from ..predictions.prediction import Prediction
+from .minimizing import keep_minimisers_inside
 from .parameters import alpha_name, check_sampled_alpha, quad_name, varied_params
 from .setup import Setup
 
@@ -12,6 +13,7 @@ from .setup import Setup
 def check_model(likelihood: Any, model: Any, setup: Setup, prediction: Prediction) -> None:
     if setup.method.shrinkage == "sample":
         check_sampled_alpha(model, alpha_name(likelihood.tag), setup)
+        keep_minimisers_inside(model, alpha_name(likelihood.tag), setup)
     if setup.derivatives is not None:
         setup.calibrate_on(_calibrated_params(likelihood, model, setup), prediction)
     _warn_of_stale_columns(likelihood, setup, prediction)

@@ -18,6 +18,7 @@ UNITS = ("FIRASmuK2", "muK2", "FIRASK2", "K2", "1")
 class Bandpowers(Kind):
     required = ("spectra", "ell_factor")
     optional = ("edges", "lmin", "lmax", "units")
+    coordinate_label = r"$\ell$"
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
@@ -28,11 +29,20 @@ class Bandpowers(Kind):
         ]
         self._ell_factor = options.flag(given["ell_factor"], "prediction.ell_factor")
         self._units = options.choice(str(given.get("units", UNITS[0])), "prediction.units", UNITS)
+        self.value_labels = [self._label(name) for name in spectra]
         edges = [_edges(request, name) for name in spectra]
         self._spectra = np.repeat(spectra, [len(each) - 1 for each in edges])
         self._bands = np.array([band for each in edges for band in pairwise(each)])
         self.size = len(self._bands)
         request.context.record("edges", self._bands)
+
+    def _label(self, spectrum: str) -> str:
+        symbol = "D" if self._ell_factor else "C"
+        if spectrum == "pp":
+            return rf"${symbol}_\ell^{{\phi\phi}}$"
+        kelvin = r"\mu\mathrm{K}" if "mu" in self._units else r"\mathrm{K}"
+        unit = "" if self._units == "1" else rf"\ [{kelvin}^2]"
+        return rf"${symbol}_\ell^{{{spectrum.upper()}}}{unit}$"
 
     def restrict(self, rows: Array) -> bool:
         self._spectra, self._bands = self._spectra[rows], self._bands[rows]

@@ -25,6 +25,7 @@ _DEFAULTS = {
 class GalaxyPower(OnWavenumbers):
     required = ("z", "ells")
     optional = ("fiducial", "rename", "k", "k_max")
+    coordinate_label = r"$k\ [h/\mathrm{Mpc}]$"
 
     def __init__(self, request: Request) -> None:
         given = request.given
@@ -33,6 +34,7 @@ class GalaxyPower(OnWavenumbers):
         if not len(ells) or any(ell not in (0, 2, 4) for ell in ells):
             raise InputError(f"`prediction.ells` must be among 0, 2 and 4; got {given['ells']!r}.")
         super().__init__(request, len(ells), "ells")
+        self.value_labels = [rf"$P_{ell:g}\ [(\mathrm{{Mpc}}/h)^3]$" for ell in ells]
         self._projector = np.array(
             [(2 * ell + 1) * eval_legendre(ell, _MU) * _MU_WEIGHTS for ell in ells]
         )

@@ -1,7 +1,7 @@
 """What every kind of prediction provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -32,6 +32,9 @@ class Kind(ABC):
     offset: Array | None = None
     # The length of the prediction, where it is known before the first call.
     size: int | None = None
+    # For plots: LaTeX for the coordinate, and for each spectrum.
+    coordinate_label: str | None = None
+    value_labels: Sequence[str] = ()
 
     def __init__(self, request: Request) -> None:
         # Cobaya's default for each input parameter, or None, and the label of each derived one.

@@ -22,6 +22,9 @@ class MatterPower(OnWavenumbers):
         self._h_units = options.flag(given["h_units"], "prediction.h_units")
         self._splines = [PowerSpline(z, self._nonlinear) for z in self._z]
         super().__init__(request, len(self._z), "z")
+        inverse, length = ("h", r"(\mathrm{Mpc}/h)") if self._h_units else ("1", r"\mathrm{Mpc}")
+        self.coordinate_label = rf"$k\ [{inverse}/\mathrm{{Mpc}}]$"
+        self.value_labels = [rf"$P(z={z:g})\ [{length}^3]$" for z in self._z]
 
     def requirements(self) -> dict[str, Any]:
         required = {"Pk_grid": self.power_requirement(self._z, self._nonlinear)}

@@ -5,7 +5,6 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ..arrays import Array
 from .bases import Basis
@@ -66,7 +65,7 @@ class TemplateConditional(Conditional):
         fitted, least = self.fit(w)
         if not self.has_priors:
             return self.offset + self.form.log_density(least), least
-        log_like = logsumexp(self.scale_mixture(fitted, least)[1], axis=-1)
+        log_like = np.logaddexp.reduce(self.scale_mixture(fitted, least)[1], axis=-1)
         penalty = (self._excess(fitted) / (1 + self._gains)).sum(axis=-1)
         return self.offset + log_like, least + penalty
 

@@ -48,8 +48,8 @@ def goodness_of_fit(
     quads = held_out_fits(path, alpha, columns @ combinations).quads
     mean, variance = quads.mean(), quads.var(ddof=1)
     p_value = stats.gamma.sf(quad, mean**2 / variance, scale=variance / mean)
-    kind = "stand-in mocks" if path.sample.mocks is None else "mocks"
-    return Goodness(quad, freedom, mean, p_value, f"{len(quads)} held-out {kind}")
+    kind = "stand-in" if path.sample.mocks is None else "held-out"
+    return Goodness(quad, freedom, mean, p_value, f"{len(quads)} {kind} mocks")
 
 
 def fitted_templates(

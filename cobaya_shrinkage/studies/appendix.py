@@ -68,7 +68,7 @@ def exponential_example(runner: Runner, folder: Path) -> Iterator[dict[str, Any]
         fit = np.average(curves, axis=0, weights=samples.weights)
         axes.plot(Z, fit, color=COLOURS[0], label="posterior mean")
         axes.set(xlabel="$z$", ylabel="$y$")
-        axes.legend()
+        figure.legend(loc="outside upper center", ncols=3, columnspacing=1)
     return _rows("exponential", "sellentin_heavens", TRUTH, summaries)
 
 

@@ -84,7 +84,7 @@ def _plot_losses(results: Array, stem: Path) -> None:
             axes.plot(scalings, loss - loss.min(), color=COLOURS[0], label="Monte Carlo")
             axes.axvline(best, linestyle="--", color=COLOURS[1], label=f"$c^\\star={best:.3f}$")
             axes.set(title=title, xlabel="scaling $c$", ylabel=r"excess $-\ln L$")
-            axes.set(xlim=scalings[[0, -1]], ylim=(0, None))
+            axes.set(xlim=scalings[[0, -1]], ylim=(0, 1.3 * np.ptp(loss)))
             axes.legend(loc="upper right")
 
 

@@ -86,3 +86,13 @@ def test_report_warns_until_the_point_is_near_the_posterior(in_tmp):
     assert derivatives(in_tmp, info, "--chain", "run", "--force") == 0
     run(info, force=True)
     assert not any("far from" in text for text in report("run", force=True).warnings)
+
+
+def test_check_notices_a_prediction_that_has_changed(in_tmp, capsys):
+    info = info_for(in_tmp)
+    derivatives(in_tmp, info)
+    assert main(["check", "in.yaml"]) == 0
+    assert "WARNING" not in capsys.readouterr().out
+    info["likelihood"]["fit"]["prediction"]["window"] = 2 * np.eye(12)
+    assert main(["check", write_input(in_tmp / "in.yaml", info)]) == 0
+    assert "the prediction has changed" in capsys.readouterr().out

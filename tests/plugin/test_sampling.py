@@ -5,11 +5,12 @@ import pytest
 from cobaya import post, run
 from cobaya.log import LoggedError
 from getdist import loadMCSamples
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from cobaya_shrinkage import fit_linear
+from cobaya_shrinkage.analysis.chains import load_chain
 from tests import reference
-from tests.helpers import CLASS_NAME, THETA, info_of, log_like_of, mcmc, toy
+from tests.helpers import CLASS_NAME, THETA, info_of, log_like_of, mcmc, model_of, toy
 from tests.plugin.test_likelihood import Slow
 
 CASE = toy(20, 40)
@@ -113,6 +114,22 @@ def test_evaluate_and_minimize(theory, shrinkage):
     assert minimised.products()["minimum"]["minuslogpost"] == pytest.approx(best.fun, abs=0.01)
 
 
+@pytest.mark.parametrize("span", [0, 2])
+@pytest.mark.parametrize("options", [{"method": "scipy"}, {"override_bobyqa": {"rhoend": 0.001}}])
+def test_minimisers_are_not_derailed_at_the_ends_of_alpha(span, options, caplog):
+    units = np.logspace(0, span, 20)
+    block = CASE.block(data=CASE.data * units, mocks=CASE.mocks * units)
+    block["prediction"]["design"] = CASE.design * units[:, None]
+    model = model_of(block)
+    best = optimize.minimize(lambda x: -model.logpost([*x[:2], special.expit(x[2])]), [0, 1, 1])
+    for seed in range(4):
+        _, minimised = run(info_of(block, sampler={"minimize": {"seed": seed, **options}}))
+        assert minimised.products()["minimum"]["minuslogpost"] == pytest.approx(best.fun, abs=0.01)
+    assert "may stop short" not in caplog.text
+    run(info_of(block, sampler={"minimize": {"seed": 0}}))
+    assert "may stop short" in caplog.text
+
+
 @pytest.mark.parametrize("theory", [None, {"slow": Slow}])
 def test_post(theory, tmp_path, caplog):
     prefix, block = str(tmp_path / "chain"), CASE.save(tmp_path)
@@ -133,6 +150,12 @@ def test_post(theory, tmp_path, caplog):
     expected = fit_linear(CASE.data, CASE.design, mocks=CASE.mocks, beta_prior=(6, 2)).alpha_mean
     assert samples.mean("alpha_shrink") == pytest.approx(expected, abs=0.02)
     assert loadMCSamples(prefix, no_cache=True).mean("alpha_shrink") < expected - 0.04
+
+    reweighted("skipped", skip=0.3, add={"params": {"alpha_shrink": {"prior": [0, 1]}}})
+    assert [load_chain(f"{prefix}.post.{name}").burn_in for name in ("prior", "skipped")] == [
+        0.3,
+        0,
+    ]
 
     changes = replaced(target="diagonal")
     reweighted("stale", **changes)

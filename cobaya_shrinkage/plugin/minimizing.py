@@ -1,0 +1,44 @@
+"""What a minimiser needs when alpha is one of its parameters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from scipy.special import expit
+
+from ..stats.likelihood import SampledAlpha
+from .setup import Setup
+
+# As a fraction of the typical distance of alpha from each end.
+_EDGE_MARGIN = 1e-4
+
+
+def keep_minimisers_inside(model: Any, name: str, setup: Setup) -> None:
+    """Minimisers try the ends of alpha's range, and ln(0) there derails them.
+
+    This moves the box that Cobaya gives them. The prior itself, and so any chain, is unchanged.
+    """
+    if name not in model.prior.params:
+        return
+    likelihood, index = setup.likelihood, model.prior.params.index(name)
+    assert isinstance(likelihood, SampledAlpha)
+    box, pdf = model.prior.bounds()[index], model.prior.pdf[index]
+    if box[0] == 0 and pdf.pdf(0) == 0:
+        box[0] = _EDGE_MARGIN * expit(likelihood.typical.centre)
+    if box[1] == 1 and pdf.pdf(1) == 0:
+        box[1] = 1 - max(_EDGE_MARGIN * expit(-likelihood.typical.centre), 1e-15)
+
+
+def minimiser_warnings(info: Mapping[str, Any], setup: Setup) -> list[str]:
+    samplers = info.get("sampler")
+    if setup.method.shrinkage != "sample" or "minimize" not in (samplers or ()):
+        return []
+    given = (samplers["minimize"] if isinstance(samplers, Mapping) else None) or {}
+    if given.get("method", "bobyqa") != "bobyqa" or "rhoend" in (
+        given.get("override_bobyqa") or {}
+    ):
+        return []
+    return [
+        "The posterior of alpha is skewed, so the default minimiser may stop short of the peak. "
+        "Give `minimize` the option `override_bobyqa: {rhoend: 0.001}`, or use `shrinkage: "
+        "marginalize`."
+    ]
