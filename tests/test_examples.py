@@ -11,6 +11,8 @@ from cobaya.yaml import yaml_load_file
 from scipy import optimize
 
 from cobaya_shrinkage import report
+from cobaya_shrinkage.analysis.differences import differentiate
+from cobaya_shrinkage.analysis.models import load_instances
 from cobaya_shrinkage.cli import main
 from tests.helpers import ROOT, mcmc, shell
 
@@ -108,6 +110,13 @@ def test_boss_least_squares_matches_the_reference():
     derived = model.loglikes(best.x * units, as_dict=True)[1]
     assert derived["fsigma8_shrink"] == pytest.approx(0.43, abs=0.01)
     assert derived["quad_shrink"] == pytest.approx(33, abs=0.6)
+    (instance,) = load_instances(info)
+    jacobian = differentiate(
+        instance, dict(zip(instance.varied, best.x * units, strict=True))
+    ).values
+    fisher = jacobian.T @ np.linalg.solve(instance.measurement.path.sample.dense(), jacobian)
+    error = np.sqrt(np.linalg.inv(fisher)[0, 0]) * derived["fsigma8_shrink"] / best.x[0]
+    assert error == pytest.approx(0.07, abs=0.006)
 
 
 @pytest.mark.usefixtures("boss")

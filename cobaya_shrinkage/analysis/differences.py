@@ -79,7 +79,7 @@ def _derivative(
     prior = instance.model.prior
     index = prior.params.index(name)
     below, above = np.array(prior.pdf[index].support()) - point[name]
-    proposal = instance.model.parameterization.get_sampled_params_proposals()[name]
+    proposal = instance.model.parameterization.sampled_params_info()[name].get("proposal")
     first = proposal or float(np.diff(prior.pdf[index].interval(0.5))[0]) / 50
 
     @cache

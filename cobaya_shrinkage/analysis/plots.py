@@ -23,7 +23,7 @@ _MOST_PANELS = 24
 def plot_triangle(
     chains: Sequence[Chain], names: list[str], truth: Mapping[str, float], stem: Path
 ) -> None:
-    plotter = plots.get_subplot_plotter(width_inch=min(max(4.0, 1.3 * len(names)), 14.0))
+    plotter = plots.get_subplot_plotter(width_inch=min(max(5.0, 1.3 * len(names)), 14.0))
     plotter.settings.figure_legend_frame = False
     plotter.settings.axis_tick_x_rotation = 45
     plotter.settings.axes_labelsize = plotter.settings.legend_fontsize = 14

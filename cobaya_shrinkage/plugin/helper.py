@@ -35,8 +35,8 @@ class PredictionHelper(HelperTheory):
             return
         model = self.provider.model
         for theory in model.theory.values():
-            # Two cycles of its parameters may follow each other.
-            needed = 2 * sum(theory in users for users in model.sampled_dependence.values()) + 1
+            # Several cycles of its parameters may pass with no step in alpha inside its prior.
+            needed = 6 * sum(theory in users for users in model.sampled_dependence.values()) + 1
             if theory is self:
                 super().set_cache_size(max(n, needed))
             elif not isinstance(theory, PredictionHelper):

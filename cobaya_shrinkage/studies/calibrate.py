@@ -164,10 +164,10 @@ def _best_covariance(path: CovariancePath) -> tuple[Array, str]:
 
 def _verdicts(rows: list[dict], replications: int) -> list[str]:
     least = 0.935 - 2 * np.sqrt(0.95 * 0.05 / replications)
-    lines = [f"Smallest errors among the forms whose 95% regions cover at least {least:.3f}:"]
+    lines = [f"Best log score among the forms whose 95% regions cover at least {least:.3f}:"]
     for count in dict.fromkeys(row["mocks"] for row in rows):
         covering = [row for row in rows if row["mocks"] == count and row["95% coverage"] >= least]
-        best = min(covering, key=lambda row: row["errors"], default=None)
+        best = max(covering, key=lambda row: row["log score"], default=None)
         found = f"{best['method']}, with errors x {best['errors']:.2f}" if best else "none covers"
         lines.append(f"  {count} mocks: {found}")
     return lines

@@ -178,7 +178,7 @@ def test_start_and_step_fit_a_posterior_that_hugs_one(caplog):
     assert 0.95 < low < model.prior.ref_pdf[-1].median() < high
     assert (
         1 / 12
-        < model.parameterization.get_sampled_params_proposals()["alpha_shrink"] / (high - low)
+        < model.parameterization.sampled_params_info()["alpha_shrink"]["proposal"] / (high - low)
         < 1 / 2
     )
     assert "target: diagonal" in caplog.text and "eight digits" not in caplog.text

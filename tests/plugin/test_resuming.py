@@ -12,7 +12,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cobaya import get_model, run
+from cobaya.input import update_info
 from cobaya.log import LoggedError
+from cobaya.yaml import yaml_load_file
 
 from cobaya_shrinkage import report
 from tests.helpers import COBAYA_RUN, ROOT, THETA, info_of, mcmc, shell, toy, write_input
@@ -90,6 +92,12 @@ def test_stored_chain_and_derivatives_of_format_one_still_open(in_tmp):
     """tests/stored was written by the first release. It must never be regenerated."""
     shutil.copytree(ROOT / "tests/stored/format1", in_tmp, dirs_exist_ok=True)
     assert_rows_are_reproduced("run.updated.yaml", "run.1.txt")
+    # Cobaya refuses sampler options of its other versions; our blocks stay as they were stored.
+    stored = yaml_load_file("run.updated.yaml")
+    write_input(
+        in_tmp / "run.updated.yaml",
+        {**stored, "sampler": update_info({"sampler": mcmc()})["sampler"]},
+    )
     run("run", override=LONGER)
     assert len(rows("run.1.txt")) == 200
     assert "Left out" not in report("run").text

@@ -131,7 +131,7 @@ params:
       b: 3.86
       min: 0
       max: 1
-    proposal: 0.25
+    proposal: 0.224
     latex: \alpha_{\mathrm{shrink}}
   quad_shrink:
     derived: true
@@ -146,8 +146,6 @@ params:
     latex: q_{\mathrm{two}}
 sampler:
   mcmc:
-    sampler_type: mcmc
-    supports_periodic_params: true
     burn_in: 0
     max_tries: 40d
     covmat: null
@@ -182,6 +180,6 @@ sampler:
     oversample: null
     drag_limits: null
     fallback_covmat_scale: 4
-    version: 3.6.2
+    version: 3.5.4
 output: run
-version: 3.6.2
+version: 3.5.4
