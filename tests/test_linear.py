@@ -1,10 +1,15 @@
 """fit_linear against the joint posterior on a grid."""
 
+from contextlib import suppress
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from cobaya_shrinkage import InputError, fit_linear
+from cobaya_shrinkage.stats.forms import FORMS
+from cobaya_shrinkage.stats.method import SHRINKAGES
 from tests import reference
 from tests.helpers import toy
 
@@ -151,3 +156,21 @@ def test_inputs_are_checked_and_left_untouched():
         fit_linear(case.data, np.vander(case.z, 6), mocks=case.mocks[:6], shrinkage=0.5)
     with pytest.raises(InputError, match="last axis must have 2"):
         fit_linear(case.data, case.design, mocks=case.mocks).logpdf([1, 2, 3])
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("p", [1, 2, 3, 6])
+@pytest.mark.parametrize("n", [3, 4, 5, 7, 8, 12])
+def test_tiny_problems_are_solved_or_refused(p, n):
+    case, solved = toy(p, n), 0
+    samples = [{"mocks": case.mocks}, {"covariance": np.atleast_2d(case.sample), "n_sims": n}]
+    targets = ["spherical", "diagonal", case.analytic]
+    for form, shrinkage, target, sample in product(FORMS, SHRINKAGES, targets, samples):
+        with suppress(InputError):
+            posterior = fit_linear(
+                case.data, np.ones(p), form=form, shrinkage=shrinkage, target=target, **sample
+            )
+            assert np.isfinite([posterior.logpdf(posterior.mean), posterior.alpha_mean]).all()
+            assert posterior.covariance > 0
+            solved += 1
+    assert solved >= 30

@@ -142,7 +142,7 @@ def _rounding_noise(sample: SampleCovariance) -> float:
     """How far the digits with which S was saved may have moved its correlation eigenvalues."""
     if sample.matrix is None:
         return 0.0
-    entries = sample.matrix.diagonal()[:200]
+    entries = np.append(sample.matrix.diagonal()[:100], sample.matrix[0, :100])
     precision = 6e-8 if np.array_equal(entries.astype(np.float32), entries) else 1e-16
     for digits in range(12, 3, -1):
         if all(float(f"{entry:.{digits - 1}e}") == entry for entry in entries):

@@ -20,7 +20,7 @@ from .messages import log_error, one_message_on_command_line, reported
 from .minimizing import minimiser_warnings
 from .model_checks import check_model
 from .parallel import share_cores
-from .parameters import alpha_name, check_tag, own_params, prediction_params, quad_name
+from .parameters import alpha_name, check_tag, own_params, quad_name
 from .resuming import explain_refusal
 from .setup import OPTIONS, Setup, describe, load_setup, method_of, plain, prediction_of
 
@@ -61,9 +61,8 @@ class ShrinkageLikelihood(Likelihood):
             defaults["digest"] = setup.digest
             if change := explain_refusal(info, tag, setup.digest):
                 log_error(change)
-            kind = prediction_of(merged, setup.context, cls._is_subclassed()).kind
             typical = getattr(setup.likelihood, "typical", None)
-            params = {**prediction_params(kind), **own_params(tag, setup.method, typical)}
+            params = {**setup.params, **own_params(tag, setup.method, typical)}
         defaults["params"] = {**params, **declared}
         if isinstance(input_options, dict):
             # Cobaya lays these over the defaults next, and writes them to updated.yaml.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from ..errors import InputError, warn
-from ..predictions.kind import Kind, latex_name
+from ..predictions.kind import latex_name
 from ..stats.alpha_prior import Beta, LogitRange, power_at_one
 from ..stats.likelihood import SampledAlpha
 from ..stats.method import DEFAULT_BETA, Method
@@ -61,11 +61,6 @@ def own_params(tag: str, method: Method, typical: LogitRange | None) -> dict[str
         alpha_name(tag): {**alpha, "latex": rf"\alpha_{subscript}"},
         quad_name(tag): {"derived": True, "latex": f"q_{subscript}"},
     }
-
-
-def prediction_params(kind: Kind) -> dict[str, Any]:
-    derived = {name: {"derived": True, "latex": label} for name, label in kind.derived.items()}
-    return {**kind.params, **derived}
 
 
 def _beta(shapes: Beta) -> dict[str, Any]:

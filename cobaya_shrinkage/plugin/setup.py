@@ -36,6 +36,8 @@ class Setup:
     likelihood: Likelihood
     digest: dict[str, Any]
     warnings: list[str]
+    # The prediction's entries for Cobaya's `params`. It may hold user code, so it is not sent.
+    params: dict[str, Any]
     # Under the calibrated form: the derivative of the prediction by each parameter.
     derivatives: dict[str, Array] | None
     measurement: Measurement | None
@@ -105,7 +107,8 @@ def _load(given: Mapping[str, Any], subclassed: bool) -> Setup:
             warn(f"`beta_prior` has no effect with `shrinkage: {method.shrinkage}`.")
         likelihood = _likelihood(measurement, method, derivatives, prediction)
     kept = measurement if derivatives else None
-    return Setup(method, context, likelihood, digest, warnings, derivatives, kept)
+    params = prediction.kind.cobaya_params()
+    return Setup(method, context, likelihood, digest, warnings, params, derivatives, kept)
 
 
 def _derivatives(

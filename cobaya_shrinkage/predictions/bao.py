@@ -11,7 +11,7 @@ from .. import options
 from ..arrays import Array
 from ..errors import InputError
 from .kind import Kind, Request
-from .power import growth_requirement
+from .power import with_some_past
 
 C_KM_S = speed_of_light / 1000
 _DISTANCE, _HUBBLE, _DRAG = "angular_diameter_distance", "Hubble", "rdrag"
@@ -65,7 +65,7 @@ class Bao(Kind):
         if _DRAG in needs:
             required[_DRAG] = None
         if "fsigma8" in needs:
-            required["fsigma8"] = growth_requirement(needs["fsigma8"])
+            required["fsigma8"] = {"z": with_some_past(needs["fsigma8"])}
         return required
 
     def compute(self, provider: Any, params: Mapping[str, float]) -> Array:

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..errors import InputError
 from .bao import C_KM_S
 from .kind import Request, latex_name
-from .power import OnWavenumbers, PowerSpline, growth_requirement
+from .power import OnWavenumbers, PowerSpline
 
 _MU, _MU_WEIGHTS = roots_sh_legendre(20)
 _DEFAULTS = {
@@ -53,7 +53,7 @@ class GalaxyPower(OnWavenumbers):
             "Pk_grid": self.power_requirement([self._z], nonlinear=False),
             "Hubble": {"z": [0.0, self._z]},
             "sigma8_z": {"z": [self._z]},
-            "fsigma8": growth_requirement([self._z]),
+            "fsigma8": {"z": [self._z]},
         }
         if self._fiducial is not None:
             required["angular_diameter_distance"] = {"z": [self._z]}

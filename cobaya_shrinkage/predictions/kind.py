@@ -41,6 +41,10 @@ class Kind(ABC):
         self.params: dict[str, Any] = {}
         self.derived: dict[str, str] = {}
 
+    def cobaya_params(self) -> dict[str, Any]:
+        derived = {name: {"derived": True, "latex": label} for name, label in self.derived.items()}
+        return {**self.params, **derived}
+
     def requirements(self) -> dict[str, Any]:
         return {}
 

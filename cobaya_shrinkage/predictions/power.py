@@ -11,9 +11,6 @@ from ..arrays import Array
 from ..errors import InputError
 from .kind import Kind, Request
 
-# CLASS differentiates sigma_8 over z +- 0.1, and needs P(k) up to there.
-_GROWTH_MARGIN = 0.2
-
 
 class OnWavenumbers(Kind):
     """Entry i is spectrum number `spectrum[i]` at the wavenumber `k[position[i]]`."""
@@ -46,7 +43,7 @@ class OnWavenumbers(Kind):
     def power_requirement(self, z: Sequence[float], nonlinear: bool) -> dict[str, Any]:
         # In 1/Mpc, with room for h and dilations. sigma_8 and halo models need small scales too.
         k_max = self._k_max or max(2 * self.k[-1], 10.0 if nonlinear else 2.0)
-        return {"z": sorted(set(z)), "k_max": k_max, "nonlinear": nonlinear}
+        return {"z": with_some_past(z), "k_max": k_max, "nonlinear": nonlinear}
 
 
 class PowerSpline:
@@ -81,8 +78,9 @@ class PowerSpline:
         return np.exp(self._spline(np.log(k)))
 
 
-def growth_requirement(z: Sequence[float]) -> dict[str, Any]:
-    return {"z": sorted({*z})}
+def with_some_past(z: Sequence[float]) -> list[float]:
+    """Redshifts for P(k) or growth. CLASS fails if it is asked for nothing before today."""
+    return sorted({*z, max(0.2, *z)})
 
 
 def _spectrum_of_bin(request: Request, n_spectra: int, option: str) -> Array:

@@ -177,6 +177,20 @@ def test_class_agrees_with_camb(name):
         assert worst_difference(name, found, expected) < 0.005
 
 
+@pytest.mark.usefixtures("needs_class")
+@pytest.mark.parametrize(
+    ("prediction", "size"),
+    [
+        ({**PREDICTIONS["linear"][0], "z": 0}, 6),
+        ({**PREDICTIONS["galaxy"][0], "z": 0, "ells": [0], "fiducial": None}, 6),
+        ({"kind": "bao", "z": [0], "observables": ["f_sigma8"]}, 1),
+    ],
+)
+def test_class_at_redshift_zero_alone(prediction, size):
+    found = (prediction_at(model_for(prediction, size, theory), [68]) for theory in THEORIES)
+    np.testing.assert_allclose(*found, rtol=0.005)
+
+
 def test_cl_window_and_units(rng):
     window = rng.random((3, 2 * 398))
     prediction = {
