@@ -23,14 +23,14 @@ params:
   logA:
     prior: {min: 2, max: 4}
     ref: {dist: norm, loc: 3.0, scale: 0.03}
-    proposal: 0.02
+    proposal: 0.005
     latex: \ln(10^{10} A_\mathrm{s})
     drop: true
   As: {value: "lambda logA: 1e-10 * np.exp(logA)", derived: false}
   ns:
     prior: {min: 0.8, max: 1.2}
     ref: {dist: norm, loc: 0.96, scale: 0.01}
-    proposal: 0.005
+    proposal: 0.003
     latex: n_\mathrm{s}
   # Give these a prior to sample them too. Each such step costs a full CAMB call.
   H0: 67.7

@@ -111,10 +111,11 @@ def _fiducial(value: Any, z: float) -> tuple[float, float]:
 
 
 def _default_info(standard_name: str, name: str) -> dict[str, Any]:
-    low, high, start, step, label = _DEFAULTS[standard_name]
+    low, high, start, scatter, label = _DEFAULTS[standard_name]
     return {
         "prior": {"min": low, "max": high},
-        "ref": {"dist": "norm", "loc": start, "scale": step},
-        "proposal": step,
+        "ref": {"dist": "norm", "loc": start, "scale": scatter},
+        # Small, since a step that is too large for a precise survey stalls the chain.
+        "proposal": scatter / 5,
         "latex": label if name == standard_name else latex_name(name),
     }

@@ -50,20 +50,22 @@ class Basis:
 
 @dataclass(frozen=True)
 class Factor(Basis):
-    """One fixed Sigma = L L'. A triangular solve reads half of what a rotation does."""
+    """One fixed Sigma = U' U. With U packed, a solve reads half of what a rotation does."""
 
-    lower: Array
+    packed: Array
 
     @classmethod
     def of(cls, matrix: Array) -> "Factor":
         """Overwrites `matrix`. Cholesky's accuracy does not depend on the units of the bins."""
-        lower = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-        return cls(np.ones(len(lower)), 2 * np.log(lower.diagonal()).sum(), lower)
+        upper = linalg.cholesky(matrix.T, overwrite_a=True, check_finite=False)
+        log_det = 2 * np.log(upper.diagonal()).sum()
+        return cls(np.ones(len(upper)), log_det, linalg.lapack.dtrttp(upper)[0])
 
     def rotate(self, columns: Array) -> Array:
         if columns.ndim == 1:
-            return linalg.blas.dtrsv(self.lower, columns, lower=1)
-        return linalg.solve_triangular(self.lower, columns, lower=True, check_finite=False)
+            return linalg.blas.dtpsv(len(columns), self.packed, columns, trans=1)
+        upper = linalg.lapack.dtpttr(len(columns), self.packed)[0]
+        return linalg.solve_triangular(upper, columns, trans=1, check_finite=False)
 
 
 @dataclass(frozen=True)
