@@ -6,7 +6,7 @@ import platform
 import sys
 
 # Before NumPy loads, and for the processes that this one starts.
-os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", OMP_NUM_THREADS="1")
 
 import numpy as np
 import scipy

@@ -15,8 +15,10 @@ from cobaya_shrinkage.demo import write_survey
 from tests.benchmarks.timing import Result
 from tests.helpers import ROOT, boss_block
 
-SEEDS = range(5)
-ROWS = 10_000
+SEEDS = range(4)
+ROWS = 6000
+# Every step in its parameters computes a background.
+ROWS_OF_BAO = 2000
 
 
 def problems(folder):
@@ -40,9 +42,10 @@ def problems(folder):
 
 def chain(info, names, shrinkage, seed):
     """Effective samples, seconds, calls of CAMB, and the mean of alpha."""
+    rows = ROWS_OF_BAO if "bao" in info["likelihood"] else ROWS
     changes = {
         "likelihood": {name: {"shrinkage": shrinkage} for name in info["likelihood"]},
-        "sampler": {"mcmc": {"seed": seed, "max_samples": ROWS, "Rminus1_stop": 0}},
+        "sampler": {"mcmc": {"seed": seed, "max_samples": rows, "Rminus1_stop": 0}},
         "timing": True,
     }
     start = time.perf_counter()
