@@ -18,7 +18,7 @@ from ..stats.likelihood import FixedAlpha
 from . import plots
 from .alpha_samples import AlphaSamples, marginalised_alpha, reweight, sampled_alpha
 from .chains import Chain
-from .differences import differentiate, outdated_derivatives, stored_derivatives
+from .differences import differentiate, outdated_derivatives
 from .models import Instance
 
 _FAR_FROM_DERIVATIVES = 3.0
@@ -96,7 +96,7 @@ class Diagnostics:
         errors = np.sqrt(alpha * path.sample.variances + (1 - alpha) * path.target.variances)
         plots.plot_fit(context, instance.kind, prediction, errors, Path(f"{self.stem}_fit"))
         self._report_goodness(goodness_of_fit(path, alpha, residual, np.hstack(columns)))
-        if stored := stored_derivatives(instance):
+        if stored := instance.stored_derivatives:
             self._check_derivative_point(stored)
             self.warnings += outdated_derivatives(instance, point)
 

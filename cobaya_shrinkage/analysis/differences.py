@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, warn
-from ..inputs.derivative_file import Derivatives, load_derivatives
+from ..inputs.derivative_file import Derivatives
 from .models import Instance, Point
 
 TOLERANCE = 0.01
@@ -49,17 +49,9 @@ def differentiate(instance: Instance, point: Point, must_converge: bool = True) 
     )
 
 
-def stored_derivatives(instance: Instance) -> Derivatives | None:
-    """Those that the likelihood uses, if it reads a file of them."""
-    name = instance.options["derivatives"]
-    if instance.setup.method.form != "calibrated" or name is None:
-        return None
-    return load_derivatives(name, instance.measurement.context)
-
-
 def outdated_derivatives(instance: Instance, point: Point) -> list[str]:
     """A warning if the model no longer gives the prediction that the file recorded."""
-    stored = stored_derivatives(instance)
+    stored = instance.stored_derivatives
     if stored is None or not set(stored.names) <= set(point):
         return []
     prediction = instance.predict(point | dict(zip(stored.names, stored.point, strict=True)))

@@ -15,6 +15,7 @@ from cobaya.yaml import InputSyntaxError, yaml_load_file
 
 from ..arrays import Array
 from ..errors import InputError, collected_warnings, listing
+from ..inputs.derivative_file import Derivatives, load_derivatives
 from ..inputs.measurement import Measurement, load_context, load_measurement
 from ..plugin.likelihood import ShrinkageLikelihood
 from ..plugin.parameters import alpha_name, varied_params
@@ -58,6 +59,14 @@ class Instance:
     def measurement(self) -> Measurement:
         """Loaded again, since a running likelihood keeps neither S nor the mocks."""
         return self.load(self.setup.method)
+
+    @cached_property
+    def stored_derivatives(self) -> Derivatives | None:
+        """Those that the likelihood uses, if it reads a file of them."""
+        name = self.options["derivatives"]
+        if self.setup.method.form != "calibrated" or name is None:
+            return None
+        return load_derivatives(name, self.measurement.context)
 
     def load(self, method: Method, **changes: Any) -> Measurement:
         given = {**self.options, **changes}

@@ -36,7 +36,7 @@ class Setup:
     likelihood: Likelihood
     digest: dict[str, Any]
     warnings: list[str]
-    # The prediction's entries for Cobaya's `params`. It may hold user code, so it is not sent.
+    # The prediction's entries for Cobaya's `params`, so that it need not be built for them.
     params: dict[str, Any]
     # Under the calibrated form: the derivative of the prediction by each parameter.
     derivatives: dict[str, Array] | None

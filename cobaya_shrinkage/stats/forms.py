@@ -30,7 +30,7 @@ class Form:
     def log_density(self, quad: Any) -> Any:
         if self.is_gaussian:
             return self.constant - quad / (2 * self.width)
-        log1p = math.log1p if isinstance(quad, float) else np.log1p  # five times faster for one
+        log1p = math.log1p if isinstance(quad, float) else np.log1p  # math is faster for one
         return self.constant - self.exponent / 2 * log1p(quad / self.width)
 
     def integrated(self, k: int) -> "Form":
