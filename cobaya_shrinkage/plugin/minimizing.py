@@ -5,11 +5,14 @@ from typing import Any
 
 from scipy.special import expit
 
+from ..common.options import is_number
 from ..stats.residual_likelihood import SampledAlpha
 from .setup import Setup
 
 # As a fraction of the typical distance of alpha from each end.
 _EDGE_MARGIN = 1e-4
+# BOBYQA's final step. With 1e-3, a tenth of the starts stall over 0.01 above the minimum of -ln P.
+_RHOEND = 1e-5
 
 
 def keep_minimisers_inside(model: Any, name: str, setup: Setup) -> None:
@@ -29,16 +32,18 @@ def keep_minimisers_inside(model: Any, name: str, setup: Setup) -> None:
 
 
 def minimiser_warnings(info: Mapping[str, Any], setup: Setup) -> list[str]:
+    """Warn if BOBYQA is to find a sampled alpha with too coarse a final step."""
     samplers = info.get("sampler")
     if setup.method.shrinkage != "sample" or "minimize" not in (samplers or ()):
         return []
     given = (samplers["minimize"] if isinstance(samplers, Mapping) else None) or {}
-    if given.get("method", "bobyqa") != "bobyqa" or "rhoend" in (
-        given.get("override_bobyqa") or {}
-    ):
+    rhoend = (given.get("override_bobyqa") or {}).get("rhoend")
+    is_fine = is_number(rhoend) and rhoend <= _RHOEND
+    if given.get("method", "bobyqa") != "bobyqa" or is_fine:
         return []
     return [
-        "The posterior of alpha is skewed, so the default minimiser may stop short of the peak. "
-        "Give `minimize` the option `override_bobyqa: {rhoend: 0.001}`, or use `shrinkage: "
-        "marginalize`."
+        "The posterior of alpha is skewed, so the minimiser may stop short of the peak. Use "
+        "`shrinkage: marginalize`. To keep alpha sampled, give `minimize` the option "
+        f"`override_bobyqa: {{rhoend: {_RHOEND:.1e}}}`, but that can still stop short where the "
+        "prediction has numerical noise."
     ]

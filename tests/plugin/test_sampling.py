@@ -1,9 +1,12 @@
 """Chains, minimisers and post-processing, against quadrature and the closed form."""
 
+import re
+
 import numpy as np
 import pytest
 from cobaya import post, run
 from cobaya.log import LoggedError
+from cobaya.yaml import yaml_load
 from getdist import loadMCSamples
 from scipy import optimize, special, stats
 
@@ -116,7 +119,7 @@ def test_evaluate_and_minimize(theory, shrinkage):
 
 
 @pytest.mark.parametrize("span", [0, 2])
-@pytest.mark.parametrize("options", [{"method": "scipy"}, {"override_bobyqa": {"rhoend": 0.001}}])
+@pytest.mark.parametrize("options", [{"method": "scipy"}, {"override_bobyqa": {"rhoend": 1e-5}}])
 def test_minimisers_are_not_derailed_at_the_ends_of_alpha(span, options, caplog):
     units = np.logspace(0, span, 20)
     block = CASE.block(data=CASE.data * units, mocks=CASE.mocks * units)
@@ -129,6 +132,24 @@ def test_minimisers_are_not_derailed_at_the_ends_of_alpha(span, options, caplog)
     assert "may stop short" not in caplog.text
     run(info_of(block, sampler={"minimize": {"seed": 0}}))
     assert "may stop short" in caplog.text
+
+
+def test_a_coarse_final_step_is_warned_of_and_the_remedies_reach_the_minimum(caplog):
+    units = np.logspace(0, 2, 20)
+    block = CASE.block(data=CASE.data * units, mocks=CASE.mocks * units)
+    block["prediction"]["design"] = CASE.design * units[:, None]
+    run(info_of(block, sampler={"minimize": {"override_bobyqa": {"rhoend": 0.001}}}), test=True)
+    (warning,) = {each.message for each in caplog.records if "may stop short" in each.message}
+    of_block, of_minimiser = map(yaml_load, re.findall("`(\\w+: .*?)`", warning))
+    caplog.clear()
+    for changed, options in ((block | of_block, {}), (block, of_minimiser)):
+        _, minimised = run(info_of(changed, sampler={"minimize": {"seed": 2, **options}}))
+        start = minimised.products()["minimum"][list(minimised.model.prior.params)]
+        best = optimize.minimize(
+            lambda x, model=minimised.model: -model.logpost(x), start, method="Nelder-Mead"
+        )
+        assert minimised.products()["minimum"]["minuslogpost"] == pytest.approx(best.fun, abs=0.01)
+    assert "may stop short" not in caplog.text
 
 
 @pytest.mark.parametrize("theory", [None, {"slow": Slow}])
