@@ -1,5 +1,6 @@
 """What a minimiser needs when alpha is one of its parameters."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -37,7 +38,7 @@ def minimiser_warnings(info: Mapping[str, Any], setup: Setup) -> list[str]:
     if setup.method.shrinkage != "sample" or "minimize" not in (samplers or ()):
         return []
     given = (samplers["minimize"] if isinstance(samplers, Mapping) else None) or {}
-    rhoend = (given.get("override_bobyqa") or {}).get("rhoend")
+    rhoend = (given.get("override_bobyqa") or {}).get("rhoend", math.inf)
     is_fine = is_number(rhoend) and rhoend <= _RHOEND
     if given.get("method", "bobyqa") != "bobyqa" or is_fine:
         return []
