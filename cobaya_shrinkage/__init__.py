@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from .closed_form import LinearPosterior, fit_linear
 from .common.errors import InputError, InputWarning, OutsideDomain
+from .covariance_for_pipelines import calibrated_covariance
 from .plugin.likelihood import ShrinkageLikelihood
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ __all__ = [
     "OutsideDomain",
     "Report",
     "ShrinkageLikelihood",
+    "calibrated_covariance",
     "fit_linear",
     "report",
 ]

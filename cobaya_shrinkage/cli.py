@@ -67,6 +67,11 @@ def _parser() -> ArgumentParser:
     _add_input_and_point(add)
     add("-o", "--output", type=Path, help="file (default: the likelihood's `derivatives`)")
 
+    add = command(_export)
+    _add_input_and_point(add)
+    add("output", type=Path, metavar="OUTPUT", help=".txt, .npy, or .fits, .hdf5, .h5 or .sacc")
+    add("--likelihood", metavar="NAME", help="the block to export, if the input has several")
+
     add = command(_calibrate)
     _add_input_and_point(add)
     add("--mocks", nargs="+", type=int, help="numbers of mocks (default: 0.7 p to 10 p, and yours)")
@@ -143,6 +148,15 @@ def _derivatives(arguments: Namespace) -> str:
     from .analysis.derivatives import write_derivatives
 
     return write_derivatives(arguments.input, arguments.chain, arguments.output, arguments.force)
+
+
+def _export(arguments: Namespace) -> str:
+    """write the calibrated covariance, for a plain Gaussian in another pipeline"""
+    from .analysis.export import export_covariance
+
+    return export_covariance(
+        arguments.input, arguments.output, arguments.likelihood, arguments.chain, arguments.force
+    )
 
 
 def _calibrate(arguments: Namespace) -> str:

@@ -1,6 +1,6 @@
 """The paper's closed form for a linear mean, from Python and with no Cobaya run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,11 +14,13 @@ from .inputs.measurement import load_measurement
 from .inputs.method_settings import default_shrinkage, parse_method
 from .inputs.observed import load_observed
 from .inputs.settings import parse_settings
-from .inputs.sources import parse_sources
+from .inputs.sources import Sources, parse_sources
 from .stats.alpha_integral import AlphaPosterior
 from .stats.alpha_prior import Beta
 from .stats.linear_model import LinearFit, solve_linear
+from .stats.method import Method
 from .stats.priors import constrained_count, data_whitener
+from .stats.shrunk_covariance import ShrunkCovariance
 from .stats.templates import prepend_flat
 
 Seed = int | np.random.Generator | None
@@ -113,7 +115,7 @@ def fit_linear(
     *,
     mocks: Any = None,
     covariance: Any = None,
-    n_sims: int | None = None,
+    n_sims: float | None = None,
     form: str = "sellentin_heavens",
     target: Any = "spherical",
     shrinkage: str | float = "default",
@@ -135,24 +137,37 @@ def fit_linear(
         "mocks": mocks,
         "covariance": covariance,
         "n_sims": n_sims,
+        "form": form,
         "target": target,
+        "shrinkage": shrinkage,
+        "beta_prior": beta_prior,
+        "n_params": n_params,
         "linear_nuisance": linear_nuisance,
         "select": select,
         "covariance_scale": covariance_scale,
         "covariance_has_hartlap": covariance_has_hartlap,
     }
-    if isinstance(shrinkage, str) and shrinkage == "default":
-        shrinkage = default_shrinkage(form, "marginalize")
-    method = parse_method(form, shrinkage, beta_prior, n_params or 0)
+    fit, _, method = solve_given(given, parse_sources(design, "design"))
+    return LinearPosterior(fit, method.beta_prior)
+
+
+def solve_given(
+    given: Mapping[str, Any], design: Sources
+) -> tuple[LinearFit, ShrunkCovariance, Method]:
+    """Load what the options of `fit_linear` name, and fit the design to the data."""
+    form, shrinkage, n_params = given["form"], given["shrinkage"], given["n_params"]
     settings = parse_settings(given)
+    if isinstance(shrinkage, str) and shrinkage == "default":
+        shrinkage = default_shrinkage(form, "marginalize", given["n_sims"])
+    method = parse_method(form, shrinkage, given["beta_prior"], n_params or 0, given["n_sims"])
     observed = load_observed(settings)
-    columns = settings.folder.columns(parse_sources(design, "design"), observed.bins)[observed.kept]
+    columns = settings.folder.columns(design, observed.bins)[observed.kept]
     measurement = load_measurement(settings, observed, method)
     shrunk, model = measurement.shrunk, prepend_flat(columns, measurement.templates)
-    if n_params is None and form == "percival":
+    if n_params is None and method.form == "percival":
         method = replace(method, n_params=round(constrained_count(model, data_whitener(shrunk))))
     fit = solve_linear(shrunk, method, observed.data, columns, measurement.templates)
-    return LinearPosterior(fit, method.beta_prior)
+    return fit, shrunk, method
 
 
 def _tails(level: float) -> Array:
