@@ -83,7 +83,10 @@ def _parser() -> ArgumentParser:
     _add_study_options(command(_reproduce), "reproduction", 1000)
 
     add = command(_coverage)
-    add("--survey", type=Path, help="folder with the BOSS and CFHTLenS files")
+    add("--survey", type=Path, help="folder with the survey data")
+    add("--lognormal", type=Path, metavar="FILE.npz", help="lognormal mocks, made if it is missing")
+    add("--only", nargs="+", metavar="WORD", help="only the cases with such a word in their name")
+    add("--warnings", action="store_true", help="also count how often `check` warns of the errors")
     _add_study_options(add, "coverage", 100)
     return parser
 
@@ -179,6 +182,7 @@ def _reproduce(arguments: Namespace) -> str:
 
 def _coverage(arguments: Namespace) -> str:
     """rerun the study of coverage that the manual quotes"""
-    from .studies.coverage import coverage_study
+    from .studies.coverage import Choices, coverage_study
 
-    return coverage_study(_runner(arguments), arguments.survey, arguments.output, arguments.force)
+    choices = Choices(arguments.survey, arguments.lognormal, arguments.only, arguments.warnings)
+    return coverage_study(_runner(arguments), choices, arguments.output, arguments.force)

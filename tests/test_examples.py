@@ -12,6 +12,7 @@ from cobaya.yaml import yaml_load_file
 from scipy import optimize, special, stats
 
 from cobaya_shrinkage import report
+from cobaya_shrinkage.analysis.chains import load_chain
 from cobaya_shrinkage.analysis.differences import differentiate
 from cobaya_shrinkage.analysis.models import load_instances
 from cobaya_shrinkage.cli import main
@@ -63,6 +64,7 @@ def test_no_example_is_left_untested():
         *GROWTH,
         *ACOUSTIC,
         *OF_SURVEYS,
+        "shear",
     }
 
 
@@ -98,6 +100,14 @@ def test_example_finds_the_acoustic_scale(name):
     )
     for alpha in ("alpha_par", "alpha_perp"):
         assert abs(samples.mean(alpha) - 1) < 3.5 * samples.std(alpha) < 0.15
+
+
+@pytest.mark.usefixtures("examples", "no_figures")
+@pytest.mark.slow
+def test_shear_example_finds_the_truth_from_25_mocks():
+    assert main(["fit", "shear.yaml", "--workers", "1"]) == 0
+    samples = load_chain("chains/shear").samples
+    assert abs(samples.mean("S8") - 0.771) < 3 * samples.std("S8") < 0.1
 
 
 @pytest.mark.usefixtures("examples", "needs_class")

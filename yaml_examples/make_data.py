@@ -1,6 +1,6 @@
 """Writes the synthetic data of the examples: `python make_data.py [FOLDER]`.
 
-Needs CAMB and velocileptors.
+Needs CAMB, pyccl and velocileptors.
 """
 
 import sys
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import camb
 import numpy as np
+import pyccl
 from scipy.linalg import toeplitz
 from scipy.special import eval_legendre, spherical_jn
 from scipy.stats import qmc
@@ -119,8 +120,33 @@ def peaks(folder, rng):
     save(folder, "peaks_mocks.txt", vectors[1:], "one mock in each row")
 
 
+def shear(folder, rng):
+    """Shear spectra of four redshift bins on 1500 square degrees, and 25 mocks of them."""
+    z, edges = np.linspace(0, 2.4, 61), np.geomspace(100, 2000, 9)
+    peaks, ells = np.array([[0.35], [0.55], [0.8], [1.1]]), np.sqrt(edges[1:] * edges[:-1])
+    distributions = z**2 * np.exp(-(((z - peaks) / (0.1 * (1 + peaks))) ** 2) / 2)
+    cosmology = pyccl.Cosmology(Omega_c=0.26, Omega_b=0.049, h=0.677, n_s=0.965, sigma8=0.76)
+    fine = np.linspace(0, 2.4, 481)
+    tracers = [
+        pyccl.WeakLensingTracer(cosmology, dndz=(fine, np.interp(fine, z, n)))
+        for n in distributions
+    ]
+    signal = np.array([[pyccl.angular_cl(cosmology, a, b, ells) for a in tracers] for b in tracers])
+    total = signal + np.eye(4)[..., None] * 0.27**2 / 2.5 * np.radians(1 / 60) ** 2
+    (a, b), modes = np.triu_indices(4), np.diff(edges**2) * 1500 / 41253
+    products = total[a][:, a] * total[b][:, b] + total[a][:, b] * total[b][:, a]
+    roots = np.linalg.cholesky((products / modes).T)
+    noise = np.einsum("lij,mlj->mil", roots, rng.standard_normal((26, 8, 10)))
+    # The mean density of the patch scales all the spectra together.
+    vectors = signal[a, b] * (1 + 0.02 * rng.standard_normal((26, 1, 1))) + noise
+    save(folder, "shear_nz.txt", np.column_stack([z, *distributions]), "z n1 n2 n3 n4")
+    header = " ".join(["ell", *(f"C{i + 1}{j + 1}" for i, j in zip(a, b, strict=True))])
+    save(folder, "shear.txt", np.column_stack([ells, *vectors[0]]), header)
+    save(folder, "shear_mocks.txt", vectors[1:].reshape(25, -1), "one mock in each row")
+
+
 if __name__ == "__main__":
     destination = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "data"
     destination.mkdir(exist_ok=True)
-    for seed, write in enumerate((paper_examples, bao, cmb, clustering, peaks), start=2):
+    for seed, write in enumerate((paper_examples, bao, cmb, clustering, peaks, shear), start=2):
         write(destination, np.random.RandomState(seed))

@@ -1,10 +1,12 @@
 """The form and the target that `check` advises. They hold only together."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..common.errors import InputError, collected_warnings
+from ..inputs.target import ANALYTIC
 from ..stats.forms import dodelson_schneider_factor, make_form
 from ..stats.method import Method
 from ..stats.residual_likelihood import make_likelihood
@@ -20,6 +22,7 @@ _TOLERABLE_INFLATION = 1.05
 _CALIBRATED = Method("calibrated", "cross_validate")
 # Beyond this many bins times mocks, fitting the smooth target again and again takes minutes.
 _MOST_TO_TEST = 2e6
+_WHY_SMOOTH = "It pools neighbouring bins as far as held-out mocks support that."
 
 
 class Advice(NamedTuple):
@@ -76,22 +79,30 @@ def advise(instance: Instance, problem: Linearised) -> Advice:
 
 
 def _target(instance: Instance, problem: Linearised) -> tuple[str, ShrunkCovariance | None]:
-    """The advice, and its covariance if that is quick to test."""
-    sample, smooth = instance.measurement.shrunk.sample, None
-    if sample.n * sample.p <= _MOST_TO_TEST:
-        smooth = instance.load(_CALIBRATED, "smooth").shrunk
-    if isinstance(instance.block.inputs.target, str):
-        return "smooth. It pools neighbouring bins as far as held-out mocks support that.", smooth
-    own = instance.load(_CALIBRATED).shrunk
-    with collected_warnings() as doubts:
-        make_likelihood(own, _CALIBRATED, problem.model.templates)
-    if doubts:
-        return f"smooth, since with your own: {doubts[0]}", smooth
-    if smooth is None:
-        return "your own, or smooth: `cobaya-shrinkage calibrate` compares them.", None
-    if best_predictor([own, smooth]) is own:
-        return "your own. It predicts held-out mocks better than the smooth target does.", own
-    return "smooth. It predicts held-out mocks better than your own target does.", smooth
+    """Advise the target that predicts held-out mocks best, and give its covariance if made."""
+    sample, choice = instance.measurement.shrunk.sample, instance.block.inputs.target
+    candidates, doubt = {}, ""
+    if not isinstance(choice, str):
+        own = instance.load(_CALIBRATED).shrunk
+        with collected_warnings() as doubts:
+            make_likelihood(own, _CALIBRATED, problem.model.templates)
+        if doubts and not own.target.is_learned:
+            doubt = f" With your own: {doubts[0]}"
+        else:
+            candidates["your own"] = own
+    if sample.n * sample.p > _MOST_TO_TEST:
+        if candidates or choice == ANALYTIC:
+            return "your own, or smooth: `cobaya-shrinkage calibrate` compares them.", None
+        return f"smooth. {_WHY_SMOOTH}{doubt}", None
+    for name in ("smooth", ANALYTIC):
+        with suppress(InputError):  # few kinds have an analytic target
+            candidates[name] = instance.load(_CALIBRATED, name).shrunk
+    best = best_predictor(list(candidates.values()))
+    winner = next(name for name, each in candidates.items() if each is best)
+    others = [f"{name} target" for name in candidates if name != winner]
+    others = [name if name.startswith("your") else f"the {name}" for name in others]
+    reason = f"It predicts held-out mocks better than {' or '.join(others)} does."
+    return f"{winner}. {reason if others else _WHY_SMOOTH}{doubt}", best
 
 
 def _fault(shrunk: ShrunkCovariance, problem: Linearised) -> str:

@@ -108,6 +108,11 @@ def calibrate_input(file: Path, runner: Runner, choices: Choices, folder: Path, 
 def _prepare(
     instance: Instance, block: dict[str, Any], choices: Choices, replications: int
 ) -> _Study:
+    if instance.block.inputs.is_exact:
+        raise InputError(
+            f"{instance.name} has `n_sims: .inf`, so its covariance has no noise whose effect "
+            "could be measured. Give it `mocks`, or the true `n_sims`."
+        )
     defaults = instance.likelihood.get_defaults()
     choice = parse_target(block.get("target", defaults["target"]), instance.block.inputs.folder)
     measurement = instance.load(Method(), choice)

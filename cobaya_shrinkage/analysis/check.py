@@ -10,11 +10,11 @@ from ..common.errors import InputError, listing
 from ..inputs.observed import Observed
 from ..inputs.relations import Relations
 from ..output.numbers import number
+from ..stats.covariance import SampleCovariance
 from ..stats.forms import hartlap_factor
 from ..stats.method import ADVISED
 from ..stats.residual_likelihood import FixedAlpha
 from ..stats.shrunk_covariance import ShrunkCovariance
-from ..stats.smooth.target import SmoothTarget
 from . import missing_derivatives
 from .advice import advise, inflation
 from .differences import outdated_derivatives
@@ -22,6 +22,7 @@ from .error_check import check_errors, count_warnings
 from .linearised import Linearised, linearise
 from .lost_prior import lost_near_reference
 from .models import Instance, Point, load_instances, read_input, reference_point
+from .target_facts import target_facts
 
 Facts = list[tuple[str, str]]
 
@@ -53,7 +54,9 @@ def _with_passing_derivatives(info: dict[str, Any], folder: Path) -> tuple[dict,
 def _describe(instance: Instance) -> str:
     measurement, setup = instance.measurement, instance.setup
     observed, shrunk = measurement.observed, measurement.shrunk
-    n, p, point = shrunk.sample.independent, shrunk.sample.p, reference_point(instance.model)
+    sample, point = shrunk.sample, reference_point(instance.model)
+    n, p = sample.independent, sample.p
+    sims = ".inf, an exact covariance" if sample.is_exact else f"{n} ({n / p:.3g} p)"
     terms = instance.templates_at(point)
     quad = instance.likelihood.current_derived.get(f"quad_{instance.likelihood.tag}", np.nan)
     names, amplitudes = ", ".join(instance.varied) or "none", terms.count if terms else 0
@@ -61,22 +64,27 @@ def _describe(instance: Instance) -> str:
     facts += [
         ("S", measurement.origin_of_sample),
         *_relations(instance),
-        ("after cuts", f"p = {p} of {observed.size} bins, n_sims = {n} ({n / p:.3g} p)"),
+        ("after cuts", f"p = {p} of {observed.size} bins, n_sims = {sims}"),
         ("parameters", f"{names}; {amplitudes} amplitudes integrated"),
         *setup.facts.items(),
         ("method", _method_line(instance)),
-        *_smooth_target(shrunk),
+        *target_facts(shrunk, setup.method),
         ("conditioning", _conditioning_line(shrunk)),
-        ("Hartlap factor", f"{hartlap_factor(n, p):.4f}" if n > p + 2 else "none: n_sims <= p + 2"),
+        ("Hartlap factor", _hartlap_line(sample)),
         ("reference point", f"the prediction is finite there, with q = {number(quad, 4)}"),
         *_assessment(instance, point),
     ]
-    return "\n".join([instance.name, *(f"  {label + ':':19} {text}" for label, text in facts)])
+    return "\n".join(
+        [instance.name, *(f"  {label and label + ':':19} {text}" for label, text in facts)]
+    )
 
 
 def _assessment(instance: Instance, point: Point) -> Facts:
     """What depends on the derivatives and the priors."""
     sample, outdated = instance.measurement.shrunk.sample, outdated_derivatives(instance, point)
+    if sample.is_exact:
+        advice_line = ("advised form", "gaussian, which is right if the covariance is exact.")
+        return [*(("WARNING", message) for message in instance.setup.warnings), advice_line]
     try:
         problem = linearise(instance, point)
     except InputError as error:
@@ -117,11 +125,6 @@ def _relations(instance: Instance) -> Facts:
     return []
 
 
-def _smooth_target(shrunk: ShrunkCovariance) -> Facts:
-    target = shrunk.target
-    return [("smooth target", target.describe())] if isinstance(target, SmoothTarget) else []
-
-
 def _errors_line(instance: Instance, problem: Linearised) -> tuple[str, list[str]]:
     try:
         check = check_errors(instance, problem)
@@ -157,6 +160,13 @@ def _conditioning_line(shrunk: ShrunkCovariance) -> str:
         return line + f"S is singular, of rank {shrunk.sample.rank}"
     subject = {"spherical": "S", "diagonal": "the correlation matrix"}.get(shrunk.target.kind)
     return line + f"{subject or 'T^-1 S'} has condition number {number(shrunk.condition_number(1))}"
+
+
+def _hartlap_line(sample: SampleCovariance) -> str:
+    n, p = sample.independent, sample.p
+    if sample.is_exact:
+        return "none: the covariance is exact"
+    return f"{hartlap_factor(n, p):.4f}" if n > p + 2 else "none: n_sims <= p + 2"
 
 
 def _inflation_line(n: int, p: int, n_params: int) -> str:

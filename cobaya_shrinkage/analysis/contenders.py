@@ -7,6 +7,7 @@ from typing import Any
 from ..common import options
 from ..inputs.method_settings import default_shrinkage
 from ..plugin.block import method_of
+from ..stats.fitted_target import FittedTarget
 from ..stats.forms import FORMS
 from ..stats.method import Method
 from ..stats.targets import NAMED_TARGETS, Target
@@ -36,6 +37,8 @@ def own_method(block: Mapping[str, Any], defaults: Mapping[str, Any]) -> Method:
 
 def own_target(target: Target) -> Contender:
     """A contender that holds only the input's target, and its name."""
+    if isinstance(target, FittedTarget):
+        return Contender(OWN_TARGET, Method(), target.components)
     if target.lower is None:
         return Contender(target.kind, Method(), target.kind)
     return Contender(OWN_TARGET, Method(), target.lower @ target.lower.T, target.kind == "rescaled")

@@ -37,6 +37,8 @@ def check_errors(instance: Instance, problem: Linearised, alpha: float | None = 
     sample, names = shrunk.sample, problem.names
     if not names:
         raise InputError("No sampled parameter moves the prediction.")
+    if sample.is_exact:
+        raise InputError("`n_sims: .inf` declares the covariance exact, so there are none.")
     if sample.mocks is None and sample.n * sample.p > _MOST_STAND_INS:
         raise InputError(f"S comes without its mocks, and {sample.n} stand-ins are too many.")
     method = _method_in_force(instance, alpha)
@@ -92,13 +94,15 @@ def _warnings(check: ErrorCheck, instance: Instance, problem: Linearised) -> lis
 
 def _remedy(instance: Instance, problem: Linearised) -> str:
     method, shrunk = instance.setup.method, instance.measurement.shrunk
-    if method.form == "calibrated" and shrunk.target.kind == "smooth":
+    if method.form == "calibrated" and shrunk.target.is_learned:
         return (
-            "See that `data` names its series and their `coordinate`, and that no mock is an "
-            "outlier. Otherwise follow the form that `cobaya-shrinkage check` advises."
+            "These mocks do not support those errors, so divide each by its ratio before you quote "
+            "it. See that `data` names its series and their `coordinate`, and that no mock is an "
+            "outlier. Otherwise add mocks, or follow the advice of `cobaya-shrinkage check`."
         )
     count = problem.constrained
     if method.form == "percival" and wrong_count(instance.setup, problem.total, count, count):
         return "See the warning about `n_params`."
     exact = method.form == "gaussian" and not method.shrinks and shrunk.sample.mocks is None
-    return f"{'Unless the covariance is exact, use' if exact else 'Use'} {ADVISED}."
+    unless = "If the covariance is exact, set `n_sims: .inf`. Otherwise use"
+    return f"{unless if exact else 'Use'} {ADVISED}."

@@ -1,24 +1,21 @@
 """A likelihood's problem made linear about a point, with the priors of its input."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from functools import partial
 from typing import Any
 
 import numpy as np
+from cobaya.likelihood import Likelihood
 
 from ..common.arrays import Array
 from ..common.errors import collected_warnings, listing
-from ..output.quiet import quiet
 from ..plugin.likelihood import ShrinkageLikelihood
-from ..plugin.parameter_count import separate_priors
-from ..stats.priors import LinearModel, Priors, constrained_count, data_whitener, linear_model
+from ..plugin.priors import JointPrior, external_priors, priors_at
+from ..stats.priors import LinearModel, constrained_count, data_whitener, linear_model
 from ..stats.templates import Templates, independent_combinations
 from .differences import differentiate
 from .models import Instance, Point
-
-# Of a prior's width: the step by which the curvature of a joint prior is measured.
-_STEP = 0.01
 
 
 @dataclass(frozen=True)
@@ -58,7 +55,8 @@ def linearise(instance: Instance, point: Point, must_converge: bool = False) -> 
         with collected_warnings():  # a parameter that moves nothing is left to its prior
             derivatives = differentiate(instance, point, must_converge).values
     like_priors, left_out = _other_likelihoods(instance)
-    priors, whiten = _priors(instance, point, like_priors), data_whitener(shrunk)
+    joint = [*external_priors(instance.model), *like_priors]
+    priors, whiten = priors_at(instance.model, names, point, joint), data_whitener(shrunk)
     model = linear_model(derivatives, priors, terms, whiten)
     rank, flat = _rank(instance, model.templates.columns), derivatives[:, :0]
     if terms is not None:
@@ -73,9 +71,10 @@ def _rank(instance: Instance, columns: Array) -> int:
     return independent_combinations(columns / errors).shape[1]
 
 
-def _other_likelihoods(instance: Instance) -> tuple[list[Any], list[str]]:
+def _other_likelihoods(instance: Instance) -> tuple[list[JointPrior], list[str]]:
     """Those that need no theory, and so act as priors; and the names of the rest that matter."""
-    model, like_priors, left_out = instance.model, [], []
+    model, left_out = instance.model, []
+    like_priors: list[JointPrior] = []
     for name, other in model.likelihood.items():
         shares = any(other in model.sampled_dependence[each] for each in instance.varied)
         if other is instance.likelihood or not shares:
@@ -83,47 +82,12 @@ def _other_likelihoods(instance: Instance) -> tuple[list[Any], list[str]]:
         if isinstance(other, ShrinkageLikelihood) or model._dependencies[other]:
             left_out.append(name)
         else:
-            like_priors.append(other)
+            like_priors.append(partial(_log_like, other))
     return like_priors, left_out
 
 
-def _priors(instance: Instance, point: Point, like_priors: list[Any]) -> Priors:
-    model, k = instance.model, len(instance.varied)
-    if not (like_priors or model.prior.external):
-        return separate_priors(model, instance.varied)
-    names = [*instance.varied, *(name for name in point if name not in instance.varied)]
-    separate = separate_priors(model, names)
-    centre = np.array([point[name] for name in names])
-    # The steps must stay inside the ranges, beyond which a user's function may not be defined.
-    low, high = np.array([model.prior.pdf[model.prior.params.index(x)].support() for x in names]).T
-    steps = _STEP * separate.widths
-    centre = centre.clip(low + 3 * steps, high - 3 * steps)
-
-    def log_prior(shift: Array) -> float:
-        values = dict(zip(names, centre + shift * steps, strict=True))
-        inputs = model.parameterization.to_input(values)
-        total = sum(model.prior.logps_external(inputs))
-        for other in like_priors:
-            state: dict[str, Any] = {"derived": {}}
-            other.calculate(state, False, **{name: inputs[name] for name in other.input_params})
-            total += state["logp"]
-        return float(total)
-
-    with quiet():
-        joint = _curvature(log_prior, len(names)) / _STEP**2
-    # The parameters that do not move this prediction are integrated out, under their own priors.
-    hidden = joint[k:, k:] + np.eye(len(names) - k)
-    joint = joint[:k, :k] - joint[:k, k:] @ np.linalg.solve(hidden, joint[k:, :k])
-    widths = separate.widths[:k]
-    return Priors(widths, separate.bounded[:k], joint / np.outer(widths, widths))
-
-
-def _curvature(function: Callable[[Array], float], k: int) -> Array:
-    """Minus the Hessian at zero, by unit steps. A hard edge or a convex direction gives none."""
-    unit, matrix = np.eye(k), np.zeros((k, k))
-    for i, j in combinations_with_replacement(range(k), 2):
-        along, across = unit[i] + unit[j], unit[i] - unit[j]
-        value = function(across) + function(-across) - function(along) - function(-along)
-        matrix[i, j] = matrix[j, i] = value / 4 if np.isfinite(value) else 0.0
-    values, axes = np.linalg.eigh(matrix)
-    return (axes * values.clip(0)) @ axes.T
+def _log_like(likelihood: Likelihood, inputs: Mapping[str, float]) -> float:
+    """Evaluate a likelihood that needs no theory."""
+    state: dict[str, Any] = {"derived": {}}
+    likelihood.calculate(state, False, **{name: inputs[name] for name in likelihood.input_params})
+    return state["logp"]

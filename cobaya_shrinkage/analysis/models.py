@@ -18,7 +18,8 @@ from ..common.arrays import Array
 from ..common.errors import InputError, collected_warnings, listing
 from ..inputs.derivative_file import Derivatives, load_derivatives
 from ..inputs.measurement import Measurement, load_measurement
-from ..inputs.target import TargetFile
+from ..inputs.method_settings import declares_exact
+from ..inputs.target import TargetChoice
 from ..output.quiet import quiet
 from ..plugin.block import Block
 from ..plugin.likelihood import ShrinkageLikelihood
@@ -74,10 +75,11 @@ class Instance:
             return None
         return load_derivatives(file, self.setup.observed)
 
-    def load(self, method: Method, target: str | TargetFile | None = None) -> Measurement:
+    def load(self, method: Method, target: TargetChoice | None = None) -> Measurement:
         inputs = replace(self.block.inputs, target=target or self.block.inputs.target)
         with collected_warnings(), quiet():
-            return load_measurement(inputs, self.setup.observed, method)
+            analytic = self.kind.covariance_components
+            return load_measurement(inputs, self.setup.observed, method, analytic)
 
     def predict(self, point: Mapping[str, float]) -> Array:
         """`point` has every sampled parameter. The priors are not consulted."""
@@ -151,8 +153,9 @@ def for_predictions(original: Mapping[str, Any]) -> dict[str, Any]:
     """The input with a form that accepts any mocks and needs no derivatives."""
     info = dict(deepcopy_where_possible(original))
     for name, block in our_blocks(info).items():
+        shrinkage = "none" if declares_exact(block["n_sims"]) else 0.0
         change_block(
-            info, name, form="gaussian", shrinkage=0.0, target="diagonal", beta_prior=[2, 2]
+            info, name, form="gaussian", shrinkage=shrinkage, target="diagonal", beta_prior=[2, 2]
         )
         (info.get("params") or {}).pop(alpha_name(block["tag"]), None)
     return info

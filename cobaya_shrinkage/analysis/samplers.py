@@ -1,6 +1,6 @@
 """What made a chain, which decides whether its first rows are burn-in."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -34,6 +34,22 @@ def type_from_rows(samples: Any) -> str:
 
 def skipped_by_post(prefix: str) -> bool:
     return any((info.get("post") or {}).get("skip") for info in _lineage(prefix))
+
+
+def priors_changed_by_post(prefix: str, likelihood: str, varied: Collection[str]) -> list[str]:
+    """Name the priors that `post` has changed since this likelihood was last evaluated."""
+    changed: list[str] = []
+    for info in _lineage(prefix):
+        add, remove = ((info.get("post") or {}).get(key) or {} for key in ("add", "remove"))
+        if likelihood in (add.get("likelihood") or ()):
+            break
+        removed = remove.get("prior") or []
+        changed += [
+            *(add.get("prior") or ()),
+            *([removed] if isinstance(removed, str) else removed),
+        ]
+        changed += [name for name in add.get("params") or () if name in varied]
+    return changed
 
 
 def _lineage(prefix: str) -> Iterator[dict[str, Any]]:

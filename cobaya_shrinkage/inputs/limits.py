@@ -64,7 +64,7 @@ def check_sims(count: int, origin: str) -> None:
     if count > MOST_SIMS:
         raise InputError(
             f"{origin} gives {count:,} simulations, above the limit of {MOST_SIMS:,}. For an "
-            f"exact covariance, use `form: gaussian` and `shrinkage: none` with any smaller number."
+            "exact covariance, set `n_sims: .inf`."
         )
     if count < 3:
         raise InputError(f"{origin} gives {count} simulations, but at least 3 are needed.")

@@ -1,5 +1,6 @@
 """From the options to the checked data vector, S, T and templates, all after the cuts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from ..common.corrections import corrected
 from ..common.errors import InputError
 from ..stats.covariance import SampleCovariance
+from ..stats.fitted_target import Components
 from ..stats.forms import hartlap_factor
 from ..stats.leave_one_out import lone_bins
 from ..stats.method import Method
@@ -44,7 +46,13 @@ class _Sample(NamedTuple):
     fingerprints: dict[str, str]
 
 
-def load_measurement(settings: Settings, observed: Observed, method: Method) -> Measurement:
+def load_measurement(
+    settings: Settings,
+    observed: Observed,
+    method: Method,
+    analytic: Callable[[], Components] | None = None,
+) -> Measurement:
+    """Read and check S, T and the templates. `analytic` is as in `load_target`."""
     if bool(settings.mocks) == bool(settings.covariance):
         raise InputError("Give either `mocks`, or `covariance` with `n_sims`, and not both.")
     sample, origin, of_sample = (_from_mocks if settings.mocks else _from_matrix)(
@@ -54,7 +62,7 @@ def load_measurement(settings: Settings, observed: Observed, method: Method) -> 
     choice = "diagonal" if settings.target == "smooth" and not method.shrinks else settings.target
     if choice == "smooth" and sample.mocks is None:
         check_shape((sample.n, sample.p), "The set of stand-in mocks for `n_sims`")
-    target, of_target = load_target(choice, sample, bins, kept, folder)
+    target, of_target = load_target(choice, sample, bins, kept, folder, analytic)
     if not method.shrinks:
         # T has no part in ln L then, and the diagonal one is exact at any span of variances.
         target = make_target("diagonal", sample)
@@ -64,6 +72,12 @@ def load_measurement(settings: Settings, observed: Observed, method: Method) -> 
         check_shape((sample.n, sample.p), "The set of stand-in mocks for `n_sims`")
     if method.form == "calibrated" and target.kind == "diagonal":
         _note_lone_bins(sample, observed)
+    if method.form == "calibrated" and target.kind == "smooth":
+        corrected(
+            "measured_directions",
+            "`form: calibrated` with `target: smooth` now measures the error of each parameter "
+            "under its priors, and could make that of a single one too small",
+        )
     templates, of_templates = load_nuisance(settings.nuisance, bins, kept, folder)
     prints = observed.fingerprints | of_sample | of_target | of_templates
     return Measurement(observed, ShrunkCovariance(sample, target), templates, origin, prints)
@@ -125,18 +139,22 @@ def _from_matrix(settings: Settings, observed: Observed) -> _Sample:
         settings.covariance_scale,
         observed.kept_bins.describe,
     )
-    if n_sims is None:
+    if n_sims is None and not settings.is_exact:
         raise InputError(
             "`covariance` needs `n_sims`, the number of simulations it was estimated from. There "
-            "is no default, as the error bars depend on it."
+            "is no default, as the error bars depend on it. For an analytic one it is `.inf`."
         )
     square = read_square(settings.covariance, observed.bins, observed.kept, settings.folder)
     matrix, origin, size = square.matrix, square.origin, square.stored_size
     prints = fingerprints(covariance=matrix)
     name = f"`covariance` ({origin})"
     matrix_checks.check_entries(matrix, name, describe)
-    remedy = "A sample covariance is symmetric: check the file."
+    remedy = "A covariance is symmetric: check the file."
     matrix_checks.mend_rounding(matrix, name, describe, remedy)
+    if n_sims is None:
+        remedy = "Mend it, or cut the bins that are combinations of others with `select`."
+        matrix_checks.check_definite(matrix, name, remedy)
+        return _Sample(SampleCovariance.exact(scale * matrix), origin, prints)
     matrix_checks.check_rank(SampleCovariance.from_matrix(matrix, n_sims), name, describe)
     if settings.covariance_has_hartlap:
         if n_sims <= size + 2:

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,19 +10,26 @@ import numpy as np
 
 from ..common import options
 from ..common.arrays import Array
-from ..common.errors import warn
+from ..common.errors import InputError, warn
 from ..common.options import option
 from ..stats.covariance import SampleCovariance
+from ..stats.fitted_target import Components
 from ..stats.smooth.choice import smooth_target
 from ..stats.smooth.grids import Places
 from ..stats.targets import NAMED_TARGETS, Target, make_target
 from .bins import Bins
 from .checks import matrix_checks
+from .components import ComponentFiles, load_components
 from .digest import fingerprints
 from .folder import Folder
 from .sources import SOURCE_KEYS, Sources, parse_sources
 from .square import read_square
 
+ANALYTIC = "analytic"
+NO_ANALYTIC_TARGET = (
+    "`target: analytic` is the covariance of a `prediction` of `kind: angular`, and knows no other."
+    " Give your own matrices as `target: {components: [...]}`, or use `target: smooth`."
+)
 _DEFAULT_CLIP = 0.01
 
 
@@ -40,25 +47,51 @@ class TargetFile:
     clip: float | None = option(_floor, None)
 
 
-def parse_target(value: Any, folder: Folder) -> str | TargetFile:
+TargetChoice = str | TargetFile | ComponentFiles
+
+
+def parse_target(value: Any, folder: Folder) -> TargetChoice:
+    """Parse a name, a file or a list of components. A file called `analytic` is that file."""
     if isinstance(value, str) and value in NAMED_TARGETS:
         return value
+    if isinstance(value, str) and value == ANALYTIC and not folder.file(value).is_file():
+        return value
+    if isinstance(value, Mapping) and "components" in value:
+        return options.parse_into(ComponentFiles, value, "target")
     is_word = isinstance(value, str) and not any(mark in value for mark in (".", os.sep))
     if value is None or (is_word and not folder.file(value).is_file()):
-        options.choice(value, "target", NAMED_TARGETS, also="{file: ...}")
+        also = "{file: ...} or {components: [...]}"
+        options.choice(value, "target", (*NAMED_TARGETS, ANALYTIC), also)
     own = {}
     if isinstance(value, Mapping):
         keys = options.option_names(TargetFile)
-        value = options.mapping(value, "target", (*SOURCE_KEYS, *keys), required=["file"])
+        value = options.mapping(
+            value, "target", (*SOURCE_KEYS, *keys, "components"), required=["file"]
+        )
         own = {key: value.pop(key) for key in keys if key in value}
         value = value["file"] if len(value) == 1 else value
     return options.parse_into(TargetFile, own, "target", sources=parse_sources(value, "target"))
 
 
 def load_target(
-    choice: str | TargetFile, sample: SampleCovariance, bins: Bins, kept: Array, folder: Folder
+    choice: TargetChoice,
+    sample: SampleCovariance,
+    bins: Bins,
+    kept: Array,
+    folder: Folder,
+    analytic: Callable[[], Components] | None,
 ) -> tuple[Target, dict[str, str]]:
-    """T on the kept bins, and the fingerprints of what was read."""
+    """Make T on the kept bins, and return it with the fingerprints of what was read.
+
+    `analytic` builds the components of the prediction's covariance, if there is a prediction.
+    """
+    if isinstance(choice, ComponentFiles):
+        components, prints = load_components(choice, sample.variances, bins, kept, folder)
+        return _fitted(components, sample), prints
+    if choice == ANALYTIC:
+        if analytic is None:
+            raise InputError(NO_ANALYTIC_TARGET)
+        return _fitted(analytic(), sample), {}
     if choice == "smooth":
         places = Places(bins.series_of[kept], bins.coordinates[kept])
         target = smooth_target(sample, places)
@@ -72,18 +105,18 @@ def load_target(
     return make_target(matrix, sample, choice.rescale), prints
 
 
+def _fitted(components: Components, sample: SampleCovariance) -> Target:
+    components.check_enough_mocks(sample)
+    return components.fit(sample)
+
+
 def _checked(matrix: Array, name: str, choice: TargetFile, bins: Bins) -> Array:
     matrix_checks.check_entries(matrix, name, bins.describe)
-    if choice.symmetrize:
-        gap = matrix_checks.symmetrize(matrix)[0]
-        if gap > 0:
-            warn(f"{name}: `symmetrize` changed correlations by up to {gap / 2:.3g}.")
-    else:
-        remedy = "Set `symmetrize: true` in `target` to average it with its transpose."
-        matrix_checks.mend_rounding(matrix, name, bins.describe, remedy)
+    matrix_checks.make_symmetric(matrix, name, bins.describe, choice.symmetrize)
     if choice.clip is not None:
         matrix, change = matrix_checks.clip_eigenvalues(matrix, choice.clip)
         if change:
             warn(f"{name}: `clip` {change}.")
-    matrix_checks.check_target_definite(matrix, name)
+    remedy = "Mend it, or set `clip: true` in `target` to raise such eigenvalues."
+    matrix_checks.check_definite(matrix, name, remedy)
     return matrix

@@ -9,7 +9,7 @@ data:
 # The simulations: an (n, p) source, or a glob with one mock in each file. Takes `limit: N`,
 # and for mocks that are not independent `group_size: N` or `resampling: jackknife` or `bootstrap`.
 mocks:
-# Instead of mocks: their sample covariance, and their number.
+# Instead of mocks: their sample covariance, and their number, which is .inf for an exact one.
 covariance:
 n_sims:
 # Multiplies S: the ratio of simulation volume to survey volume.
@@ -24,7 +24,8 @@ form: sellentin_heavens
 n_params:
 # For calibrated: the file that `cobaya-shrinkage derivatives` writes. `fit` needs none.
 derivatives:
-# spherical, diagonal, smooth, or {file, rescale, symmetrize, clip}.
+# spherical, diagonal, smooth, analytic (for kind angular), {file, rescale, symmetrize, clip},
+# or {components: [...]}, whose amplitudes are fitted to the mocks.
 target: spherical
 # sample, marginalize, ledoit_wolf, cross_validate, none, or a number in [0, 1].
 # The default is none under hartlap and percival, and cross_validate under calibrated,

@@ -54,7 +54,8 @@ def parse_block(given: Mapping[str, Any], subclassed: bool) -> Block:
 
 
 def method_of(given: Mapping[str, Any]) -> Method:
-    return parse_method(given["form"], given["shrinkage"], given["beta_prior"], given["n_params"])
+    keys = ("form", "shrinkage", "beta_prior", "n_params", "n_sims")
+    return parse_method(*(given[key] for key in keys))
 
 
 def plain(value: Any, key: str = "") -> Any:

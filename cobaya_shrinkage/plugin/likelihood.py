@@ -13,7 +13,7 @@ from cobaya.model import as_requirement_list
 
 from ..common.arrays import Array
 from ..common.errors import InputError, OutsideDomain, collected_warnings
-from ..inputs.method_settings import default_shrinkage
+from ..inputs.method_settings import declares_exact, default_shrinkage
 from ..predictions.function import Subclassed, as_requirements
 from ..predictions.prediction import Prediction
 from ..predictions.residual import RotatedResidual, RotatedWithTemplates, with_priors
@@ -58,8 +58,11 @@ class ShrinkageLikelihood(Likelihood):
     def get_modified_defaults(cls, defaults: Any, input_options: Any = None) -> Any:
         """Loads the data already: their digest, and alpha's start, must be among the defaults."""
         given = plain(input_options or {})
+        form, n_sims = (given.get(key, defaults[key]) for key in ("form", "n_sims"))
         if defaults["shrinkage"] == "sample":
-            defaults["shrinkage"] = default_shrinkage(given.get("form", defaults["form"]), "sample")
+            defaults["shrinkage"] = default_shrinkage(form, "sample", n_sims)
+        if declares_exact(n_sims):
+            defaults["form"] = "gaussian"
         given |= derivatives_of_chain({**defaults, **given})
         declared = {**(defaults.get("params") or {}), **(given.get("params") or {})}
         merged, info = {**defaults, **given}, cobaya_frames.whole_input()

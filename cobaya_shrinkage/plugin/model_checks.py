@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from ..common.errors import InputError, listing, warn
+from ..common.errors import listing, warn
 from ..predictions.prediction import Prediction
+from .calibrating import calibrate_in_model
 from .helper import Stage
 from .minimizing import keep_minimisers_inside
 from .parameter_count import warn_of_wrong_count
@@ -15,35 +16,13 @@ def check_model(likelihood: Any, model: Any, setup: Setup, prediction: Predictio
     if setup.method.shrinkage == "sample":
         check_sampled_alpha(model, alpha_name(likelihood.tag), setup)
         keep_minimisers_inside(model, alpha_name(likelihood.tag), setup)
-    if setup.derivatives is not None:
-        setup.calibrate_on(_calibrated_params(likelihood, model, setup), prediction)
+    if setup.measurement is not None:
+        calibrate_in_model(likelihood, model, setup, prediction)
     _warn_of_stale_columns(likelihood, model, setup, prediction)
     _warn_of_shared_bias(likelihood, model)
     prediction.kind.check_theory(_varied_in_theories(likelihood, model))
     if setup.method.form == "percival":
         warn_of_wrong_count(likelihood, model, setup, prediction)
-
-
-def _calibrated_params(likelihood: Any, model: Any, setup: Setup) -> list[str]:
-    known = list(setup.derivatives or ())
-    if likelihood.derivatives is None:
-        constant = model.parameterization.constant_params()
-        return [name for name in known if name not in constant] or known
-    varied = varied_params(model, likelihood)
-    missing = [name for name in varied if name not in known]
-    if missing:
-        raise InputError(
-            f"`derivatives` ({likelihood.derivatives}) has {listing(known, 30)}, but the "
-            f"prediction also depends on the sampled {listing(missing, 30)}, whose errors would "
-            "be wrong. Run `cobaya-shrinkage derivatives INPUT.yaml --force`."
-        )
-    if still := [name for name in varied if not (setup.derivatives or {})[name].any()]:
-        warn(
-            f"In `derivatives` ({likelihood.derivatives}) the prediction does not change with "
-            f"{listing(still, 30)}, whose errors are therefore not calibrated. Move `ref` to where "
-            "it does, and run `cobaya-shrinkage derivatives INPUT.yaml --force`."
-        )
-    return [name for name in known if name in varied] or known
 
 
 def _warn_of_stale_columns(

@@ -1,6 +1,6 @@
-"""The priors of the sampled parameters, and what `n_params` should be under them."""
+"""What `n_params` should be under the priors of the sampled parameters."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -10,22 +10,10 @@ from ..common.errors import warn
 from ..predictions.prediction import Prediction
 from ..stats.forms import hartlap_factor, make_form
 from ..stats.method import ADVISED
-from ..stats.priors import Priors, constrained_count, linear_model
+from ..stats.priors import constrained_count, linear_model
 from .parameters import varied_params
+from .priors import separate_priors
 from .setup import Setup
-
-_RANGES = ("uniform", "loguniform", "reciprocal")
-
-
-def separate_priors(model: Any, names: Sequence[str]) -> Priors:
-    """Those under `params`. A heavy tail may have no variance, so its core gives its width."""
-    pdfs = [model.prior.pdf[model.prior.params.index(name)] for name in names]
-    bounded = np.array([pdf.dist.name in _RANGES for pdf in pdfs], dtype=bool)
-    widths = [
-        pdf.std() if is_range else np.diff(pdf.interval(0.682689))[0] / 2
-        for pdf, is_range in zip(pdfs, bounded, strict=True)
-    ]
-    return Priors(np.array(widths, dtype=float), bounded)
 
 
 def wrong_count(setup: Setup, total: int, least: float, most: float) -> list[str]:

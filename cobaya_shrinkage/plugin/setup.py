@@ -16,6 +16,7 @@ from ..predictions.prediction import Prediction
 from ..predictions.residual import folded_columns
 from ..stats.method import Method
 from ..stats.residual_likelihood import Likelihood, make_likelihood
+from ..stats.templates import Templates
 from .block import Block
 from .parallel import from_first_rank, share_cores
 from .prediction_checks import check_linear_terms, emulator_errors
@@ -44,14 +45,28 @@ class Setup:
     # What the prediction assumed, and how good it is, for `check`.
     facts: dict[str, str]
 
-    def calibrate_on(self, names: list[str], prediction: Prediction) -> None:
-        """Fixed parameters would only add noise to the calibration."""
-        assert self.derivatives is not None
-        if self.measurement is not None and set(names) != set(self.derivatives):
+    def calibrate_on(
+        self, names: list[str], prediction: Prediction, model: Templates | None
+    ) -> None:
+        """Calibrate again now that the model is known: on these parameters, under their priors.
+
+        Fixed parameters would only add noise to the calibration.
+        """
+        assert self.derivatives is not None and self.measurement is not None
+        if model is not None or set(names) != set(self.derivatives):
             self.derivatives = {name: self.derivatives[name] for name in names}
-            self.likelihood = _likelihood(
-                self.measurement, self.method, self.derivatives, self.templates, prediction
-            )
+            with collected_warnings() as warnings:
+                self.likelihood = _likelihood(
+                    self.measurement,
+                    self.method,
+                    self.derivatives,
+                    self.templates,
+                    prediction,
+                    model,
+                )
+            for message in warnings:
+                if message not in self.warnings:
+                    warn(message)
         self.measurement = None
 
 
@@ -65,7 +80,9 @@ def _load(block: Block) -> Setup:
         method, observed = block.method, load_observed(block.inputs)
         prediction = Prediction(block.prediction, observed, block.inputs.folder)
         derivatives, templates, of_derivatives = _derivatives(block, prediction, observed)
-        measurement = load_measurement(block.inputs, observed, method)
+        measurement = load_measurement(
+            block.inputs, observed, method, prediction.kind.covariance_components
+        )
         sample = measurement.shrunk.sample
         digest: dict[str, Any] = {"format": DIGEST_FORMAT, "bins": sample.p, "n_sims": sample.n}
         digest |= measurement.fingerprints | prediction.fingerprints | of_derivatives
@@ -123,9 +140,10 @@ def _likelihood(
     derivatives: dict[str, Array] | None,
     templates: Array | None,
     prediction: Prediction,
+    model: Templates | None = None,
 ) -> Likelihood:
     shrunk, data = measurement.shrunk, measurement.observed.data
     fitted = [*(derivatives or {}).values(), *([] if templates is None else [templates])]
     columns = np.column_stack(fitted) if fitted else None
     folded = folded_columns(prediction, data, shrunk.sample.singular)
-    return make_likelihood(shrunk, method, measurement.templates, columns, folded)
+    return make_likelihood(shrunk, method, measurement.templates, columns, folded, model)

@@ -18,8 +18,10 @@ from ..common.options import option
 from ..inputs.bins import Series
 from ..inputs.digest import fingerprints
 from ..inputs.sources import Sources, parse_sources
+from ..stats.fitted_target import Components
 from ..stats.hankel import hankel_matrix, log_grid, spline_matrix
-from .averaging import averaged, between_edges
+from .angular_covariance import BinnedSpectrum, analytic_components
+from .averaging import averaged, between_edges, inferred_edges
 from .kind import Request, latex_name
 from .limber import Limber
 from .priors import Gaussian, parse_new_names, renamed, uniform
@@ -100,6 +102,8 @@ class Angular(Tabulated):
         self._edges = request.folder.vector(settings.edges) if settings.edges else None
         if self._edges is not None:
             self.fingerprints |= fingerprints(edges=self._edges)
+        self._window: Array | None = None
+        self._count_kept = len(request.observed.kept)
         self._declare_params(settings)
         z_max = max(each.z[-1] for each in self._tracers.values())
         self._limber = Limber(z_max + 0.3 * bool(self._shifts), settings.k_max, settings.nonlinear)
@@ -111,12 +115,12 @@ class Angular(Tabulated):
         self.value_labels = [self._label(pair) for pair in self._pairs]
 
     def restrict(self, rows: Array) -> bool:
-        self._projections = self._project(rows)
+        self._projections, self._kept = self._project(rows), rows
         self._spectrum_of_output = self._spectrum[rows]
         return True
 
     def absorb(self, window: Array) -> bool:
-        used = np.flatnonzero(window.any(axis=0))
+        used, self._window = np.flatnonzero(window.any(axis=0)), window
         owner = self._spectrum[np.abs(window).argmax(axis=1)]
         # Bias and calibration are applied last, so each row must stay with one pair.
         if window[owner[:, None] != self._spectrum].any():
@@ -131,6 +135,35 @@ class Angular(Tabulated):
 
     def requirements(self) -> dict[str, Any]:
         return self._limber.requirements()
+
+    def covariance_components(self) -> Components:
+        return analytic_components(self.binned_spectra(), self._count_kept)
+
+    def binned_spectra(self) -> list[BinnedSpectrum]:
+        """Say how each spectrum enters the kept bins, through its bin averages and any window."""
+        window = self._window
+        used = self._kept if window is None else np.flatnonzero(window.any(axis=0))
+        if self._edges is None:
+            low, high = (x[used] for x in inferred_edges(self._points, self._spectrum))
+        else:
+            low, high = between_edges(self._points[used], self._spectrum[used], self._edges)
+        spectra = []
+        for number in np.unique(self._spectrum[used]):
+            own, pair = np.flatnonzero(self._spectrum[used] == number), self._pairs[number]
+            own = own[np.argsort(low[own])]
+            if window is None:
+                rows, weights = own, np.eye(len(own))
+            else:
+                rows = np.flatnonzero(window[:, used[own]].any(axis=1))
+                weights = window[np.ix_(rows, used[own])]
+            order, unit = None, 1.0
+            if self._radians is not None:
+                order = _CORRELATIONS[self._count_shear(pair), pair.component][0]
+                unit = self._radians[number]
+            tracers = tuple((name, self._tracers[name]) for name in (pair.first, pair.second))
+            cells = unit * low[own], unit * high[own]
+            spectra.append(BinnedSpectrum(tracers, order, *cells, weights, rows))
+        return spectra
 
     def tabulate(self, provider: Any, params: Mapping[str, float]) -> Table:
         """Row i of `terms` goes with the i-th power of the alignments' amplitude."""

@@ -53,6 +53,42 @@ def between_edges(coordinates: Array, spectrum: Array, edges: Array) -> tuple[Ar
     return edges[number], edges[number + 1]
 
 
+def inferred_edges(coordinates: Array, spectrum: Array) -> tuple[Array, Array]:
+    """Put an edge halfway between neighbouring bins, in the logarithm if that makes them more even.
+
+    Spectra whose coordinates nearly agree, as weighted means over the same bins do, share edges.
+    """
+    low, high = np.full((2, len(coordinates)), np.nan)
+    earlier: list[tuple[Array, Array]] = []
+    for number in np.unique(spectrum):
+        own = (spectrum == number) & np.isfinite(coordinates)
+        centres, places = np.unique(coordinates[own], return_inverse=True)
+        if not centres.size:
+            continue
+        edges = _edges_around(centres)
+        for other_centres, other_edges in earlier:
+            same_count = len(other_centres) == len(centres)
+            if same_count and (np.abs(other_centres - centres) < np.diff(edges) / 4).all():
+                edges = other_edges
+                break
+        earlier.append((centres, edges))
+        low[own], high[own] = edges[places], edges[places + 1]
+    return low, high
+
+
+def _edges_around(centres: Array) -> Array:
+    if len(centres) == 1:
+        return centres * np.array([0.75, 1.25])
+
+    def unevenness(values: Array) -> float:
+        return np.diff(values).std() / np.diff(values).mean()
+
+    in_log = centres[0] > 0 and unevenness(np.log(centres)) <= unevenness(centres)
+    values = np.pad(np.log(centres) if in_log else centres, 1, "reflect", reflect_type="odd")
+    halfway = (values[1:] + values[:-1]) / 2
+    return np.exp(halfway) if in_log else halfway.clip(0)
+
+
 def averaged(matrix_at: Callable[[Array], Array], low: Array, high: Array, power: int) -> Array:
     """The rows of `matrix_at(x)`, averaged from each low to its high with the weight x^power."""
     if np.array_equal(low, high):

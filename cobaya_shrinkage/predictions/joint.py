@@ -11,6 +11,9 @@ from ..common import options
 from ..common.arrays import Array
 from ..common.errors import InputError, listing
 from ..inputs.observed import Observed
+from ..stats.fitted_target import Components
+from .angular import Angular
+from .angular_covariance import analytic_components
 from .kind import Request
 from .tabulated import Table, Tabulated
 
@@ -72,6 +75,17 @@ class Joint(Tabulated):
     def check_theory(self, varied: Collection[str]) -> None:
         for kind in self.kinds:
             kind.check_theory(varied)
+
+    def covariance_components(self) -> Components:
+        """Join the parts' spectra, so that those of the same tracers are correlated."""
+        if not all(isinstance(kind, Angular) for kind in self.kinds):
+            return super().covariance_components()
+        spectra = [
+            replace(each, rows=part.rows[each.rows])
+            for part, kind in zip(self.parts, self.kinds, strict=True)
+            for each in kind.binned_spectra()
+        ]
+        return analytic_components(spectra, self._size)
 
     def restrict(self, rows: Array) -> bool:
         """Each part has done so."""

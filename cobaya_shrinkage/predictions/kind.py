@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ..common.arrays import Array
+from ..common.errors import InputError
 from ..inputs.bins import Grid
 from ..inputs.folder import Folder
 from ..inputs.observed import Observed
+from ..inputs.target import NO_ANALYTIC_TARGET
+from ..stats.fitted_target import Components
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,10 @@ class Kind(ABC):
 
     def check_theory(self, varied: Collection[str]) -> None:  # noqa: B027 (most accept any)
         """Refuse to go on if these inputs of the theory must not vary."""
+
+    def covariance_components(self) -> Components:
+        """Build the terms of `target: analytic` on the kept bins, if the kind knows them."""
+        raise InputError(NO_ANALYTIC_TARGET)
 
     @abstractmethod
     def compute(self, provider: Any, params: Mapping[str, float]) -> Any: ...

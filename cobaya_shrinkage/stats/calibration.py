@@ -14,7 +14,7 @@ from .forms import Form
 from .held_out import held_out_fits
 from .related_mocks import grouped_freedom, shared_fraction
 from .shrunk_covariance import ShrunkCovariance
-from .templates import independent_combinations
+from .templates import Templates, independent_combinations
 
 _TOLERABLE_FACTOR = 1.05
 _TOLERABLE_ALPHA = 0.05
@@ -25,7 +25,8 @@ _MOCKS_TO_DO_WITHOUT_SHAPE = 10
 class Compression:
     """Splits a rotated residual into the part that the derivatives can fit, and the rest.
 
-    The first has the density `form`, and the second is Gaussian.
+    The first has the density `form`, and the second is Gaussian. Where the priors have a part in
+    the calibration, `measured` counts the directions that they leave to the data.
     """
 
     weights: Array
@@ -33,6 +34,7 @@ class Compression:
     whitener: Array
     rest_scale: float
     form: Form
+    measured: int = 0
 
     def estimate(self, w: Array) -> Array:
         """The estimate e, whitened by its held-out covariance C. `w` may hold several rows."""
@@ -56,9 +58,14 @@ class Compression:
         return self.whitener.T @ fitted, left / np.sqrt(self.rest_scale)
 
 
-def calibrate(shrunk: ShrunkCovariance, basis: Basis, alpha: float, columns: Array) -> Compression:
-    """`basis` must span `columns`, the derivatives of the prediction and any templates."""
-    sample, smooth = shrunk.sample, shrunk.target.kind == "smooth"
+def calibrate(
+    shrunk: ShrunkCovariance, basis: Basis, alpha: float, columns: Array, model: Templates
+) -> Compression:
+    """Measure the errors of least squares on `columns`, the derivatives and any templates.
+
+    `basis` must span them. `model` has the combinations of them that vary, with their priors.
+    """
+    sample, measured = shrunk.sample, 0
     weights = basis.variances(alpha, 1 - alpha) ** -0.5
     weighted = weights[:, None] * basis.rotate(columns)
     combinations = independent_combinations(weighted)
@@ -66,16 +73,19 @@ def calibrate(shrunk: ShrunkCovariance, basis: Basis, alpha: float, columns: Arr
     _check_count(k, round(sample.freedom + 1))
     errors, quads = held_out_fits(shrunk, alpha, columns @ combinations)
     freedom = _freedom(errors, sample)
-    if smooth:
-        whitener, freedom = predictive(errors, quads if sample.p > k else None, freedom)
-        _warn_of_shape(k, sample.freedom, alpha)
+    frame = weighted @ combinations
+    if shrunk.target.is_learned:
+        moves = frame.T @ (weights[:, None] * basis.rotate(model.columns))
+        rests, model = quads if sample.p > k else None, Templates(moves, model.n_flat)
+        whitener, freedom, measured = predictive(errors, rests, freedom, model)
+        _warn_of_shape(k, sample.freedom, alpha, shrunk.target.kind)
         form = Form(0.0, freedom + k, freedom)
     else:
         _warn_of_noise(k, round(freedom + 1))
         whitener = np.linalg.inv(linalg.cholesky(errors.T @ errors / sample.n))
         form = Form(0.0, max(freedom + 1, k + 3), freedom)
     rest_scale = quads.mean() / (sample.p - k) if sample.p > k else np.inf
-    return Compression(weights, weighted @ combinations, whitener, rest_scale, form)
+    return Compression(weights, frame, whitener, rest_scale, form, measured)
 
 
 def _freedom(errors: Array, sample: SampleCovariance) -> float:
@@ -109,12 +119,15 @@ def _warn_of_noise(k: int, n: int) -> None:
         )
 
 
-def _warn_of_shape(k: int, freedom: float, alpha: float) -> None:
+def _warn_of_shape(k: int, freedom: float, alpha: float, kind: str) -> None:
     """C is shrunk towards Sigma's shape, which follows these mocks' noise where S has a part."""
     if alpha > _TOLERABLE_ALPHA and freedom < _MOCKS_TO_DO_WITHOUT_SHAPE * (k - 1):
+        remedy = "Add a component for what is missing"
+        if kind != "components":
+            remedy = "See that `data` names its series and their `coordinate`"
         warn(
-            f"The smooth target misses part of this covariance (alpha = {alpha:.2g}), and the "
+            f"The {kind} target misses part of this covariance (alpha = {alpha:.2g}), and the "
             f"mocks are too few to calibrate {k} parameters and template amplitudes without it. "
-            "Errors may be much too small, above all under tight priors. See that `data` names its "
-            "series and their `coordinate`, and compare forms with `cobaya-shrinkage calibrate`."
+            f"Errors may be much too small, above all under tight priors. {remedy}, and compare "
+            "forms with `cobaya-shrinkage calibrate`."
         )

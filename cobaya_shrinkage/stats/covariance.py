@@ -12,6 +12,8 @@ from ..common.arrays import Array
 from .lone_values import lone_threshold
 from .related_mocks import grouped_freedom, shared_fraction
 
+_AS_GOOD_AS_EXACT = 10**6
+
 
 class Split(NamedTuple):
     """`held_out` are less the training mean, and scaled to the variance of new data."""
@@ -33,6 +35,7 @@ class SampleCovariance:
     matrix: Array | None = None
     group_size: int = 1
     shared: float = 1.0
+    is_exact: bool = False
 
     @classmethod
     def from_mocks(
@@ -49,6 +52,11 @@ class SampleCovariance:
     @classmethod
     def from_matrix(cls, matrix: Array, n: int) -> "SampleCovariance":
         return cls(n, matrix.diagonal().copy(), matrix=matrix)
+
+    @classmethod
+    def exact(cls, matrix: Array) -> "SampleCovariance":
+        """Hold a covariance that has no noise. Formulae that need an n get a very large one."""
+        return cls(_AS_GOOD_AS_EXACT, matrix.diagonal().copy(), matrix=matrix, is_exact=True)
 
     @property
     def p(self) -> int:

@@ -12,6 +12,8 @@ from scipy.optimize import brentq
 from scipy.special import digamma, gammaln, log_expit, polygamma, softmax
 
 from ..common.arrays import Array
+from .measured_directions import measure_directions
+from .templates import Templates
 
 # The nodes of the posterior: logits of the weight, and ln s in widths from its peak.
 _LOGITS = np.linspace(-7, 9, 49)[:, None]
@@ -21,27 +23,42 @@ _HEAVIEST_TAILS = 4
 
 
 class Predictive(NamedTuple):
-    """A Student t with scale matrix (whitener whitener')^-1."""
+    """A Student t with scale matrix (whitener whitener')^-1.
+
+    Along `measured` directions, that matrix is the mocks' own more than it is a shrunk one.
+    """
 
     whitener: Array
     freedom: float
+    measured: int
 
 
-def predictive(errors: Array, rests: Array | None, freedom: float) -> Predictive:
-    """`errors` (n x k) have `freedom` degrees of freedom.
+def predictive(errors: Array, rests: Array | None, freedom: float, model: Templates) -> Predictive:
+    """Give the law of a new estimate from `errors` (n x k), with `freedom` degrees of freedom.
 
-    `rests` are the q that the fits left, unless they used up every bin.
+    `rests` are the q that the fits left, unless they used up every bin. The columns of `model`
+    say how each parameter moves the estimate.
     """
     log_scales = np.zeros(len(errors)) if rests is None else _log_scales(errors, rests)
     errors = errors * np.exp(-log_scales / 2)[:, None]
+    shrunk, shrunk_freedom = shrink_errors(errors, freedom)
+    whitened = Templates(shrunk.T @ model.columns, model.n_flat)
+    correction, worth, count = measure_directions(
+        errors @ shrunk, whitened, freedom, shrunk_freedom
+    )
+    # New data have a scale of their own too. One Gamma is matched to the product, in the logarithm.
+    spread = polygamma(1, worth / 2) + log_scales.var(ddof=1) * (1 + 1 / freedom)
+    total = brentq(lambda x: polygamma(1, x / 2) - spread, 1e-2, 2 * worth)
+    factor = np.exp(digamma(worth / 2) - digamma(total / 2)) * total / worth
+    return Predictive(shrunk @ correction * np.sqrt(factor), total, count)
+
+
+def shrink_errors(errors: Array, freedom: float) -> tuple[Array, float]:
+    """Give a root of the posterior mean of 1 / C, and the degrees of freedom that it is worth."""
     values, axes = np.linalg.eigh(errors.T @ errors / len(errors))
     unit = values.mean()
-    precisions, measured = _precisions((values / unit).clip(1e-12), freedom)
-    # New data have a scale of their own too. One Gamma is matched to the product, in the logarithm.
-    spread = polygamma(1, measured / 2) + log_scales.var(ddof=1) * (1 + 1 / freedom)
-    total = brentq(lambda x: polygamma(1, x / 2) - spread, 1e-2, 2 * measured)
-    precisions *= np.exp(digamma(measured / 2) - digamma(total / 2)) * total / measured
-    return Predictive(axes * np.sqrt(precisions / unit), total)
+    precisions, worth = _precisions((values / unit).clip(1e-12), freedom)
+    return axes * np.sqrt(precisions / unit), worth
 
 
 def _log_scales(errors: Array, rests: Array) -> Array:

@@ -12,9 +12,9 @@ from .covariance import SampleCovariance, Split
 from .smooth.target import root_and_unseen
 from .targets import Target
 
-# A smooth target hardly notices a tenth of the mocks, whereas S does.
-_SMOOTH_FOLDS, _OTHER_FOLDS = 10, 30
-# Beyond this size of the eigenproblem, half as many folds are used as for the smooth target.
+# A learned target hardly notices a tenth of the mocks, whereas S does.
+_LEARNED_FOLDS, _OTHER_FOLDS = 10, 30
+# Beyond this size of the eigenproblem, half as many folds are used as for a learned target.
 _LARGE = 1500
 _NULL = 1e-12
 
@@ -34,9 +34,9 @@ class _Fold:
 class Folds:
     def __init__(self, sample: SampleCovariance, target: Target) -> None:
         self._sample = sample
-        self._count = _SMOOTH_FOLDS if target.kind == "smooth" else _OTHER_FOLDS
+        self._count = _LEARNED_FOLDS if target.is_learned else _OTHER_FOLDS
         if min(sample.n, sample.p) > _LARGE:
-            self._count = _SMOOTH_FOLDS // 2
+            self._count = _LEARNED_FOLDS // 2
         self._folds = [_fit(split, target) for split in sample.splits(self._count)]
 
     def loss(self, alpha: Array, rest: Array) -> Array:

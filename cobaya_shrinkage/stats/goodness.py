@@ -43,6 +43,8 @@ def goodness_of_fit(
     freedom = shrunk.sample.p - combinations.shape[1]
     if freedom == 0:
         return None
+    if shrunk.sample.is_exact:
+        return Goodness(quad, freedom, freedom, stats.chi2.sf(quad, freedom), "the chi-square law")
     if alpha == 1:
         return hotelling(quad, shrunk.sample.independent, freedom)
     quads = held_out_fits(shrunk, alpha, columns @ combinations).quads

@@ -20,7 +20,7 @@ from .forms import make_form
 from .given_alpha import Conditional, PassingConditional, conditionals, passing_conditional
 from .method import Method, check_method
 from .shrunk_covariance import ShrunkCovariance
-from .templates import Templates, independent_combinations
+from .templates import Templates, independent_combinations, prepend_flat
 
 
 class Evaluation(NamedTuple):
@@ -98,8 +98,9 @@ class Calibrated(FixedAlpha):
         templates: Templates | None,
         alpha: float,
         fitted: Array,
+        model: Templates,
     ) -> None:
-        self.compression = calibrate(shrunk, basis, alpha, fitted)
+        self.compression = calibrate(shrunk, basis, alpha, fitted, model)
         super().__init__(shrunk, method, basis, templates, alpha)
         # Only q is wanted of the uncompressed residual, and a Gaussian gives it fastest.
         gaussian = make_form("gaussian", shrunk.sample.n, shrunk.sample.p)
@@ -177,8 +178,13 @@ def make_likelihood(
     templates: Templates | None = None,
     derivatives: Array | None = None,
     linear_in: Array | None = None,
+    model: Templates | None = None,
 ) -> Likelihood:
-    """`linear_in` are further columns in which the rotation must be linear."""
+    """Build ln L, with the amplitudes of `templates` integrated out.
+
+    `linear_in` are further columns in which the rotation must be linear. For the calibrated form,
+    `model` has the derivatives and templates under their priors; by default the former's are flat.
+    """
     check_method(method, shrunk)
     terms = None if templates is None else templates.columns
 
@@ -195,7 +201,8 @@ def make_likelihood(
     if method.form != "calibrated":
         return FixedAlpha(shrunk, method, basis, templates, alpha)
     assert fitted is not None
-    return Calibrated(shrunk, method, basis, templates, alpha, fitted)
+    model = model or prepend_flat(fitted[:, :0] if derivatives is None else derivatives, templates)
+    return Calibrated(shrunk, method, basis, templates, alpha, fitted, model)
 
 
 def _fixed_alpha(shrunk: ShrunkCovariance, shrinkage: str | float, fitted: Array | None) -> float:

@@ -9,6 +9,7 @@ from scipy import linalg
 from ..common.arrays import Array
 from .covariance import SampleCovariance
 from .diagonal_bases import Basis, DenseSpectrum, Factor, ThinSpectrum
+from .fitted_target import Components
 from .folds import Folds
 from .smooth.choice import smooth_target
 from .smooth.grids import Places
@@ -30,12 +31,15 @@ class ShrunkCovariance:
     @classmethod
     def towards(
         cls,
-        target: str | Array,
+        target: str | Array | Components,
         sample: SampleCovariance,
         rescale: bool = False,
         places: Places | None = None,
     ) -> "ShrunkCovariance":
-        """`target` is one of NAMED_TARGETS or a matrix. Only the smooth one reads `places`."""
+        """Make T from a name, a matrix or components. Only the smooth one reads `places`."""
+        if isinstance(target, Components):
+            target.check_enough_mocks(sample)
+            return cls(sample, target.fit(sample))
         if isinstance(target, str) and target == "smooth":
             return cls(sample, smooth_target(sample, places))
         return cls(sample, make_target(target, sample, rescale))
@@ -69,7 +73,7 @@ class ShrunkCovariance:
     @cached_property
     def folds(self) -> Folds | None:
         """None where single mocks can be left out without refitting."""
-        if self.target.kind != "smooth" and self.sample.group_size == 1:
+        if not self.target.is_learned and self.sample.group_size == 1:
             return None
         sample = self.sample
         return Folds(sample.from_mocks(self.mocks) if sample.mocks is None else sample, self.target)

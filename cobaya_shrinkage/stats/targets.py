@@ -21,6 +21,11 @@ class Target:
     lower: Array | None = None
 
     @property
+    def is_learned(self) -> bool:
+        """Say whether T takes its shape from the mocks, and so is refitted for those held out."""
+        return False
+
+    @property
     def log_det(self) -> float:
         if self.lower is None:
             return float(np.log(self.variances).sum())

@@ -9,14 +9,13 @@ from scipy.linalg import toeplitz
 
 from ..common.arrays import Array
 from ..stats.covariance import SampleCovariance
+from ..stats.fitted_target import Components
 from ..stats.linear_model import solve_linear
 from ..stats.method import Method
 from ..stats.shrunk_covariance import ShrunkCovariance
 from ..stats.smooth.grids import Places
 from ..stats.targets import make_target
 from ..stats.templates import Templates, prepend_flat
-
-_EXACT = 10**6
 
 
 class Score(NamedTuple):
@@ -55,6 +54,8 @@ class Problem:
     nuisance: Templates | None = None
     places: Places | None = None
     means: Array | None = None
+    # Those of the analytic target, where the problem has one.
+    components: Components | None = None
 
     @classmethod
     def from_pool(cls, design: Array, mocks: Array, places: Places | None = None) -> "Problem":
@@ -103,7 +104,7 @@ class Problem:
 
     @cached_property
     def exact(self) -> ShrunkCovariance:
-        sample = SampleCovariance.from_matrix(self.covariance, _EXACT)
+        sample = SampleCovariance.exact(self.covariance)
         return ShrunkCovariance(sample, make_target("diagonal", sample))
 
     @cached_property

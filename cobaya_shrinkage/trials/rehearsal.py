@@ -10,6 +10,7 @@ from ..common.arrays import Array
 from ..common.errors import InputError
 from ..inputs.checks.matrix_checks import check_rank
 from ..stats.covariance import SampleCovariance
+from ..stats.fitted_target import Components
 from ..stats.method import Method
 from ..stats.priors import LinearModel
 from ..stats.residual_likelihood import Likelihood, make_likelihood
@@ -22,7 +23,6 @@ from .stand_in_truth import stand_in_truth
 
 LEVELS = {"68% coverage": 0.68, "95% coverage": 0.95}
 MOST_PAIRED = 6
-_EXACT = 10**6
 
 
 @dataclass(frozen=True)
@@ -105,14 +105,15 @@ class Rehearsal:
         self, sample: SampleCovariance, contender: Contender, kept: Array | slice
     ) -> ShrunkCovariance:
         target = contender.target
-        target = target if isinstance(target, str) else target[kept][:, kept]
+        if isinstance(target, Components):
+            target = target.restricted(np.arange(target.size)[kept])
+        elif not isinstance(target, str):
+            target = target[kept][:, kept]
         places = Places(*(each[kept] for each in self.places))
         return ShrunkCovariance.towards(target, sample, contender.rescale, places)
 
     def _ideal(self, truth: Array) -> Likelihood:
-        exact = ShrunkCovariance.towards(
-            "diagonal", SampleCovariance.from_matrix(truth @ truth.T, _EXACT)
-        )
+        exact = ShrunkCovariance.towards("diagonal", SampleCovariance.exact(truth @ truth.T))
         return make_likelihood(exact, Method("gaussian", "none"), self.model.templates)
 
     def _score(

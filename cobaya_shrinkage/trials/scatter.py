@@ -109,14 +109,14 @@ def _once(shrunk: ShrunkCovariance, method: Method, model: LinearModel) -> Scatt
 
 def _folds(shrunk: ShrunkCovariance, method: Method, k: int) -> tuple[int, int, int]:
     """Their number, how many of them to use, and the cost of one."""
-    sample, kind = shrunk.sample, shrunk.target.kind
+    sample, learned = shrunk.sample, shrunk.target.is_learned
     n, p = sample.n, sample.p
     folds, cost = 20, n * p * min(n, p)
     if method.form == "calibrated":
         folds, cost = 10, cost * (10 + 4 * k)
     # A matrix that is not shrunk is worth only the mocks beyond its size, and a fold must take few
-    # of those. That is S, or the calibrated form's C under any target but the smooth one.
-    size = p if not method.shrinks else k * (method.form == "calibrated" and kind != "smooth")
+    # of those. That is S, or the calibrated form's C under a target that is not learned.
+    size = p if not method.shrinks else k * (method.form == "calibrated" and not learned)
     folds = max(folds, math.ceil(10 * n / max(n - size, 1)))
     folds = min(folds, sample.groups)
     return folds, int(np.clip(min(_BUDGET / cost, folds * _MOST_MOCKS / n), 2, folds)), cost

@@ -13,7 +13,7 @@ import scipy
 from threadpoolctl import threadpool_info
 
 from cobaya_shrinkage.output.quiet import quiet
-from tests.benchmarks import chains, fits, nuisance, smooth, start_up, steps
+from tests.benchmarks import analytic, chains, fits, nuisance, smooth, start_up, steps
 
 PARTS = {
     "fit_linear_theory": fits.cold_starts,
@@ -27,6 +27,7 @@ PARTS = {
     "dense": start_up.dense,
     "largest": start_up.largest,
     "smooth": smooth.against_diagonal,
+    "analytic": analytic.against_a_file,
     "growth": start_up.growth,
     "chains": chains.efficiency,
 }

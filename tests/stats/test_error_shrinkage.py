@@ -7,7 +7,7 @@ from scipy.special import multigammaln, softmax
 from cobaya_shrinkage import InputWarning
 from cobaya_shrinkage.common.errors import collected_warnings
 from cobaya_shrinkage.stats.covariance import SampleCovariance
-from cobaya_shrinkage.stats.error_shrinkage import predictive
+from cobaya_shrinkage.stats.error_shrinkage import predictive, shrink_errors
 from cobaya_shrinkage.stats.method import Method
 from cobaya_shrinkage.stats.residual_likelihood import make_likelihood
 from cobaya_shrinkage.stats.shrunk_covariance import ShrunkCovariance
@@ -18,10 +18,14 @@ from cobaya_shrinkage.trials.problems import Problem, autoregressive
 METHOD = Method("calibrated", "cross_validate")
 
 
+def all_flat(k):
+    return Templates(np.eye(k), k)
+
+
 @pytest.mark.parametrize("n", [5, 40, 2000])
 def test_one_parameter_gives_students_t(n, rng):
     errors = 3 * rng.standard_normal((n, 1))
-    law = predictive(errors, None, n)
+    law = predictive(errors, None, n, all_flat(1))
     assert law.freedom == pytest.approx(n, rel=0.02)
     assert law.whitener.item() ** -2 == pytest.approx(np.mean(errors**2), rel=0.01)
 
@@ -39,17 +43,17 @@ def test_the_mean_precision_equals_that_from_a_plain_grid(rng):
         log_evidences.append(fit / 2 + normaliser)
         precisions.append((kappa + n + 2) * np.linalg.inv(spreads))
     expected = np.tensordot(softmax(log_evidences), precisions)
-    whitener = predictive(errors, None, n).whitener
+    whitener, _ = shrink_errors(errors, n)
     np.testing.assert_allclose(whitener @ whitener.T, expected, atol=2e-3 * expected.max())
 
 
 def test_heavy_tails_are_read_from_the_rest(rng):
     scales = 5 / rng.chisquare(5, 4000)
     errors, rests = rng.standard_normal((4000, 2)), rng.chisquare(200, 4000)
-    law = predictive(errors * np.sqrt(scales)[:, None], rests * scales, 4000)
+    law = predictive(errors * np.sqrt(scales)[:, None], rests * scales, 4000, all_flat(2))
     assert law.freedom == pytest.approx(5, rel=0.2)
     assert np.linalg.svd(law.whitener)[1] == pytest.approx(1, rel=0.05)
-    assert predictive(errors, rests, 4000).freedom > 200
+    assert predictive(errors, rests, 4000, all_flat(2)).freedom > 200
 
 
 def test_thirty_parameters_cover_under_any_priors_where_the_older_target_does_not(rng):

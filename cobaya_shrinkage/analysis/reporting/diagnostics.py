@@ -7,20 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from ...common.errors import listing
 from ...common.options import as_list
 from ...inputs.derivative_file import Derivatives
+from ...inputs.method_settings import declares_exact
 from ...output.files import text_table
 from ...output.numbers import number, with_error
 from ...plugin.parameters import alpha_name, quad_name
 from ...stats.alpha_prior import Beta, power_at_one
 from ...stats.forms import make_form
 from ...stats.goodness import Goodness, fitted_templates, goodness_of_fit, hotelling
-from ...stats.residual_likelihood import FixedAlpha
+from ...stats.residual_likelihood import Calibrated, FixedAlpha
 from ..chains import Chain
 from ..differences import outdated_derivatives
 from ..error_check import count_warnings
 from ..linearised import linearise
 from ..models import Instance
+from ..samplers import priors_changed_by_post
 from . import plots
 from .alpha_samples import (
     AlphaSamples,
@@ -51,9 +54,10 @@ class Diagnostics:
 
     def run(self, priors: Sequence[Beta], evaluations: int) -> None:
         block, sizes = self.block, self.block["digest"] or {}
+        exact, counted = declares_exact(block["n_sims"]), f"{sizes.get('n_sims', '?')} simulations"
         self.lines.append(
             f"Form {block['form']}, shrinkage {block['shrinkage']}; "
-            f"{sizes.get('bins', '?')} bins, {sizes.get('n_sims', '?')} simulations."
+            f"{sizes.get('bins', '?')} bins, {'an exact covariance' if exact else counted}."
         )
         alpha = self._alpha_samples(evaluations)
         if alpha is not None:
@@ -119,9 +123,20 @@ class Diagnostics:
         ):
             self.lines += findings.lines
             self.warnings += findings.warnings
+        if isinstance(instance.setup.likelihood, Calibrated) and shrunk.target.is_learned:
+            self._check_priors_after_post(instance)
         if stored := instance.stored_derivatives:
             self._check_derivative_point(stored)
             self.warnings += outdated_derivatives(instance, point)
+
+    def _check_priors_after_post(self, instance: Instance) -> None:
+        """Warn if `post` changed priors, but kept a ln L that was calibrated under the old ones."""
+        if changed := priors_changed_by_post(self.chain.prefix, instance.name, instance.varied):
+            self.warnings.append(
+                f"`post` changed the priors ({listing(changed)}), but kept the ln L that was "
+                "calibrated under the old ones, so errors may be too small. In the `post` block, "
+                f"list {instance.name} under both `remove` and `add`, which calibrates it again."
+            )
 
     def _without_model(self) -> None:
         self.left_out += ["the eigenvalues", "the plot of the fit"]

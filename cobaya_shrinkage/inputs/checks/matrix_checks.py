@@ -18,13 +18,18 @@ _ROWS_AT_ONCE = 256
 
 
 def check_entries(matrix: Array, name: str, describe: Describe) -> None:
+    check_finite(matrix, name, describe)
+    check_variances(matrix.diagonal(), 0.0, name, describe)
+
+
+def check_finite(matrix: Array, name: str, describe: Describe) -> None:
+    """Refuse a matrix with an infinite or missing entry."""
     if not np.isfinite(matrix).all():
         i, j = np.argwhere(~np.isfinite(matrix))[0]
         raise InputError(
             f"{name} holds {matrix[i, j]} between {describe(i)} and {describe(j)}. Mend it, or "
             "cut the bin with `select`."
         )
-    check_variances(matrix.diagonal(), 0.0, name, describe)
 
 
 def check_variances(variances: Array, floor: Array | float, name: str, describe: Describe) -> None:
@@ -60,6 +65,15 @@ def mend_rounding(matrix: Array, name: str, describe: Describe, remedy: str) -> 
         )
 
 
+def make_symmetric(matrix: Array, name: str, describe: Describe, asked: bool) -> None:
+    """Average a target with its transpose. Unless that was `asked` for, only mend rounding."""
+    if not asked:
+        remedy = "Set `symmetrize: true` in `target` to average it with its transpose."
+        mend_rounding(matrix, name, describe, remedy)
+    elif gap := symmetrize(matrix)[0]:
+        warn(f"{name}: `symmetrize` changed correlations by up to {gap / 2:.3g}.")
+
+
 def least_eigenvalue(correlation: Array) -> float:
     """An estimate, 0 if the matrix is not positive definite. Overwrites the matrix."""
     lower, failed = linalg.lapack.dpotrf(correlation.T, lower=1, overwrite_a=1, clean=0)
@@ -71,12 +85,13 @@ def least_eigenvalue(correlation: Array) -> float:
     return float(1 / linalg.norm(vector))
 
 
-def check_target_definite(matrix: Array, name: str) -> None:
+def check_definite(matrix: Array, name: str, remedy: str) -> None:
+    """Refuse a matrix that is singular or indefinite."""
     if least_eigenvalue(standardise(matrix.copy(), matrix.diagonal())) < _SINGULAR:
         least = linalg.eigvalsh(standardise(matrix.copy(), matrix.diagonal()))[0]
         raise InputError(
             f"{name} is not positive definite: its correlation matrix has the eigenvalue "
-            f"{least:.3g}. Mend it, or set `clip: true` in `target` to raise such eigenvalues."
+            f"{least:.3g}. {remedy}"
         )
 
 

@@ -104,6 +104,10 @@ class SmoothTarget(Target):
     stand_ins: Array | None = field(default=None, repr=False)
 
     @property
+    def is_learned(self) -> bool:
+        return True
+
+    @property
     def log_det(self) -> float:
         return self.log_volume
 

@@ -1,5 +1,5 @@
 """`cobaya-shrinkage coverage`: the study behind the choice of form."""
 
-from .study import coverage_study
+from .study import Choices, coverage_study
 
-__all__ = ["coverage_study"]
+__all__ = ["Choices", "coverage_study"]

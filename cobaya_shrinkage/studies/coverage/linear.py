@@ -9,14 +9,18 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...stats.covariance import SampleCovariance
-from ...stats.residual_likelihood import Likelihood, make_likelihood
+from ...stats.gaussian_equivalent import equivalent_covariance
+from ...stats.method import Method
+from ...stats.residual_likelihood import Calibrated, Likelihood, make_likelihood
+from ...stats.shrunk_covariance import ShrunkCovariance
 from ...stats.smooth.grids import Places
 from ...trials.marginals import Marginals, score_marginals
 from ...trials.problems import Problem
-from .methods import as_if_exact, prepare
+from .methods import ANALYTIC, EXPORTED, as_if_exact, prepare
 
 # `scatter` is squared until it has been averaged.
 SCORES = ("95% 1-D", "95% 2-D", "68% 1-D", "68% 2-D", "errors", "scatter")
+OF_EACH = ("95% 1-D", "errors", "scatter")
 _DATA_VECTORS = 200
 # The correlation of two lines of sight through one box.
 _SHARED = 0.8
@@ -34,7 +38,7 @@ class LinearCase:
         return len(self.problem.design)
 
     def trial(self, methods: Sequence[str], rng: np.random.Generator) -> Array:
-        """SCORES for the true covariance and then each method, NaN where it is refused."""
+        """Give `summary` for the true covariance and then each method, NaN where it is refused."""
         problem, wanted = self.problem, range(self.problem.design.shape[1])
         mocks, noise = np.split(problem.noise(self.n + _DATA_VECTORS, rng), [self.n])
         if self.group_size > 1:
@@ -48,14 +52,30 @@ class LinearCase:
         sample = SampleCovariance.from_mocks(mocks[:, kept], group_size=self.group_size)
         places = Places(*(each[kept] for each in problem.places or Places.in_order(self.p)))
         templates = replace(problem.templates, columns=problem.templates.columns[kept])
-        scores = np.full((1 + len(methods), len(SCORES)), np.nan)
-        scores[0] = summary(ideal, ideal)
-        for i, name in enumerate(methods, start=1):
+        likelihoods = self._analytic(sample) if ANALYTIC in methods else {}
+        for name in (name for name in methods if name not in (ANALYTIC, EXPORTED)):
             with suppress(InputError):
                 shrunk, method = prepare(name, sample, places, self._constrained(exact), rng)
-                likelihood = make_likelihood(shrunk, method, templates)
-                scores[i] = summary(score_marginals(likelihood, data[:, kept], wanted), ideal)
+                likelihoods[name] = make_likelihood(shrunk, method, templates)
+        scores = np.tile(summary(ideal, ideal), (1 + len(methods), 1))
+        for i, name in enumerate(methods, start=1):
+            scores[i] = np.nan
+            if name in likelihoods:
+                scores[i] = summary(
+                    score_marginals(likelihoods[name], data[:, kept], wanted), ideal
+                )
         return scores
+
+    def _analytic(self, sample: SampleCovariance) -> dict[str, Likelihood]:
+        """Give the calibrated form under the analytic target, and the Gaussian that it exports."""
+        if self.problem.components is None:
+            return {}
+        shrunk = ShrunkCovariance.towards(self.problem.components, sample)
+        templates = self.problem.templates
+        calibrated = make_likelihood(shrunk, Method("calibrated", "cross_validate"), templates)
+        assert isinstance(calibrated, Calibrated)
+        exported = as_if_exact(equivalent_covariance(calibrated, shrunk))
+        return {ANALYTIC: calibrated, EXPORTED: make_likelihood(*exported, templates)}
 
     @staticmethod
     def _constrained(exact: Likelihood) -> int:
@@ -66,11 +86,10 @@ class LinearCase:
         return flat + round((gains / (1 + gains)).sum())
 
 
-def summary(found: Marginals, ideal: Marginals) -> list[float]:
-    """Means over the parameters, or over their pairs."""
-    errors = ideal.errors.mean(axis=0)
-    return [
-        *((levels < level).mean() for level in (0.95, 0.68) for levels in found[:2]),
-        (found.errors / errors).mean(),
-        ((found.offsets**2).mean(axis=0) / (ideal.errors**2).mean(axis=0)).mean(),
-    ]
+def summary(found: Marginals, ideal: Marginals) -> Array:
+    """Give the SCORES, which are means over parameters or pairs, and then those OF_EACH."""
+    errors = found.errors.mean(axis=0) / ideal.errors.mean(axis=0)
+    scatter = (found.offsets**2).mean(axis=0) / (ideal.errors**2).mean(axis=0)
+    coverages = [(levels < level).mean() for level in (0.95, 0.68) for levels in found[:2]]
+    of_each = (found.levels < 0.95).mean(axis=0), errors, scatter
+    return np.concatenate([coverages, [errors.mean(), scatter.mean()], *of_each])

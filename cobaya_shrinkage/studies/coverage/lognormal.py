@@ -10,11 +10,13 @@ from scipy.special import roots_legendre
 
 from ...common.arrays import Array
 from ...common.extras import import_extra
+from ...output.files import replaced
 
 OMEGA_M, SIGMA8 = 0.28, 0.86
 FIXED = {"Omega_b": 0.046, "h": 0.7, "n_s": 0.96}
 # The widths of the priors on each bin's shear calibration and on the shift of its n(z).
 CALIBRATION, SHIFT = 0.01, 0.01
+_STUDY_MOCKS = 2000
 _PURPOSE = "Making lognormal mocks"
 _Z = np.linspace(0, 2.5, 251)
 _PEAKS = np.array([0.4, 0.6, 0.8, 1.1])
@@ -99,6 +101,15 @@ def simulate(count: int, seed: int, nside: int = 192, gaussian: bool = False) ->
         derivatives=(slopes @ window.T).reshape(len(steps), -1).T / (2 * steps),
         mocks=mocks.reshape(count, len(_PAIRS) * len(bands)),
     )
+
+
+def stored_or_simulated(path: Path, seed: int) -> LognormalSurvey:
+    """Read the study's mocks from this file. If it is missing, make them and store them there."""
+    if not path.exists():
+        survey = simulate(_STUDY_MOCKS, seed)
+        with replaced(path) as partial:
+            save(survey, partial)
+    return load(path)
 
 
 def save(survey: LognormalSurvey, path: Path | str) -> None:

@@ -12,10 +12,10 @@ from ...stats.smooth.grids import Places
 
 SMOOTH, DIAGONAL, PAPER, PERCIVAL = "smooth", "diagonal", "paper's method", "Percival 2022"
 LEDOIT_WOLF, NERCOME, TAPERING = "Ledoit-Wolf", "NERCOME", "tapering"
+ANALYTIC, EXPORTED = "analytic", "analytic, exported"
 _NERCOME_SPLITS = 30
 _TAPER_LENGTHS = (2, 4, 8, 16, 32, 64)
 _TAPER_FOLDS = 4
-_EXACT = 10**6
 
 
 def prepare(
@@ -39,7 +39,7 @@ def prepare(
 
 
 def as_if_exact(covariance: Array) -> tuple[ShrunkCovariance, Method]:
-    sample = SampleCovariance.from_matrix(covariance, _EXACT)
+    sample = SampleCovariance.exact(covariance)
     return ShrunkCovariance.towards("diagonal", sample), Method("gaussian", "none")
 
 

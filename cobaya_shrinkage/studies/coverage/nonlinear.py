@@ -16,7 +16,7 @@ from ...stats.shrunk_covariance import ShrunkCovariance
 from ...stats.smooth.grids import Places
 from ...trials.marginals import Marginals
 from ...trials.problems import Problem
-from .linear import SCORES, summary
+from .linear import summary
 from .methods import PAPER, as_if_exact, prepare
 
 _DATA_VECTORS = 12
@@ -56,8 +56,8 @@ class GridCase:
             return Marginals(*map(np.array, zip(*(self._score(*row) for row in rows), strict=True)))
 
         ideal = marginals(*as_if_exact(problem.covariance))
-        scores = np.full((1 + len(methods), len(SCORES)), np.nan)
-        scores[0] = summary(ideal, ideal)
+        scores = np.tile(summary(ideal, ideal), (1 + len(methods), 1))
+        scores[1:] = np.nan
         for i, name in enumerate(methods, start=1):
             # Integrating over alpha at every point of the grid would take most of the study.
             if name != PAPER:

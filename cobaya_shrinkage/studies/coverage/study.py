@@ -1,43 +1,85 @@
 """Runs the cases, and writes the tables and the figure."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.errors import InputError, listing
 from ...output.files import check_free, text_table, write_csv
 from ...trials.runner import Runner, mean_and_error
+from .alarms import alarm_table
 from .cases import Case, Survey, survey_cases, synthetic_cases
 from .figure import plot_curves
-from .linear import SCORES, LinearCase
-from .methods import DIAGONAL, LEDOIT_WOLF, NERCOME, PAPER, PERCIVAL, SMOOTH, TAPERING
+from .linear import OF_EACH, SCORES, LinearCase
+from .lognormal import stored_or_simulated
+from .methods import (
+    ANALYTIC,
+    DIAGONAL,
+    EXPORTED,
+    LEDOIT_WOLF,
+    NERCOME,
+    PAPER,
+    PERCIVAL,
+    SMOOTH,
+    TAPERING,
+)
+from .tomographic import lognormal_cases, tomographic_cases
 
-OURS = (SMOOTH, DIAGONAL, PAPER, PERCIVAL)
-ALL = (*OURS, LEDOIT_WOLF, NERCOME, TAPERING)
+_BESIDE_SMOOTH = (DIAGONAL, PAPER, PERCIVAL)
+OURS = (SMOOTH, *_BESIDE_SMOOTH, ANALYTIC, EXPORTED)
+ALL = (SMOOTH, *_BESIDE_SMOOTH, LEDOIT_WOLF, NERCOME, TAPERING)
 EXACT = "true covariance"
 _COUNTS = (20, 40, 80, 160, 320, 640, 1280)
 # The others are asked to match the smooth target at this number of mocks.
 _FEW = 40
 
 
-def coverage_study(runner: Runner, folder_of_survey: Path | None, folder: Path, force: bool) -> str:
+@dataclass(frozen=True)
+class Choices:
+    """What the flags ask for. `only` are words, of which the name of a case must hold one."""
+
+    survey: Path | None = None
+    lognormal: Path | None = None
+    only: Sequence[str] | None = None
+    warnings: bool = False
+
+
+def coverage_study(runner: Runner, choices: Choices, folder: Path, force: bool) -> str:
+    """Run the chosen cases, write their tables to `folder`, and return those as text."""
     check_free(folder, force)
+    folder_of_survey, lognormal, only = choices.survey, choices.lognormal, choices.only
     cases: list[Case] = list(synthetic_cases())
     curves: list[Case] = []
+    if lognormal is not None:
+        cases = [*lognormal_cases(stored_or_simulated(lognormal, runner.seed)), *cases]
     if folder_of_survey is not None:
         survey = Survey.read(folder_of_survey)
-        cases = [*survey_cases(survey), *cases]
+        cases = [*survey_cases(survey), *tomographic_cases(folder_of_survey), *cases]
         problems = {"BOSS P0 + P2": survey.multipoles(), "BOSS xi0": survey.monopole()}
         curves = [LinearCase(name, each, n) for name, each in problems.items() for n in _COUNTS]
+    if only:
+        cases, curves = _chosen(cases, only), []
     rows, curve_rows = _run(runner, cases, OURS), _run(runner, curves, ALL) if curves else []
     sections = [
         f"{runner.replications} sets of mocks for each row, seed {runner.seed}. Coverage of the "
-        "1-D and 2-D marginals; errors are over those from the true covariance. The first three "
-        "columns are the calibrated form with the smooth target; the others give 95% 1-D (errors).",
+        "1-D and 2-D marginals, and that of the worst parameter; errors are over those from the "
+        "true covariance. The first four columns are the calibrated form with the smooth target; "
+        "the others give 95% 1-D, worst (errors).",
         _table(rows),
     ]
+    if any(row["method"] == ANALYTIC for row in rows):
+        sections += [
+            "Lensing: the mean over the flat-prior parameters, and then the worst of them. The "
+            "scatter of the estimates is over that under the true covariance.",
+            _lensing_table(rows),
+        ]
+    if choices.warnings:
+        plain = [x for x in cases if isinstance(x, LinearCase) and x.problem.places is not None]
+        sections.append(alarm_table(runner, plain))
     folder.mkdir(parents=True, exist_ok=True)
     write_csv(folder / "coverage.csv", rows)
     if curves:
@@ -45,11 +87,11 @@ def coverage_study(runner: Runner, folder_of_survey: Path | None, folder: Path, 
         first = [row for row in curve_rows if row["case"] == curves[0].name]
         plot_curves(first, ALL, folder / "against_mocks")
         sections += [
-            f"With {_FEW} mocks: 95% 1-D coverage (errors). Then the mocks with which both the "
+            f"With {_FEW} mocks: 95% 1-D, worst (errors). Then the mocks with which both the "
             f"quoted errors and the real scatter are as small as the smooth target's with {_FEW}.",
             _comparison(curve_rows),
         ]
-    else:
+    elif folder_of_survey is None:
         sections.append("The survey cases and the comparison were left out: give --survey.")
     text = "\n\n".join(sections)
     (folder / "coverage.md").write_text(text + "\n", encoding="utf-8")
@@ -76,16 +118,44 @@ def _rows(case: Case, methods: Sequence[str], scores: Array) -> Iterator[dict]:
         if np.isnan(own).any():
             continue
         row = {"case": case.name, "bins": case.p, "mocks": case.n, "method": method}
-        found = dict(zip(SCORES, map(mean_and_error, own.T), strict=True))
-        square, error = found["scatter"]
-        found["scatter"] = square**0.5, error / (2 * square**0.5)
+        means, of_each = np.hsplit(own, [len(SCORES)])
+        found = dict(zip(SCORES, map(mean_and_error, means.T), strict=True))
+        for name, columns in zip(OF_EACH, np.hsplit(of_each, len(OF_EACH)), strict=True):
+            values = list(map(mean_and_error, columns.T))
+            found[f"least {name}"], found[f"largest {name}"] = min(values), max(values)
         for name, (mean, error) in found.items():
+            if name.endswith("scatter"):
+                mean, error = mean**0.5, error / (2 * mean**0.5)
             row |= {name: mean, f"{name} error": error}
         yield row
 
 
+def _chosen(cases: Sequence[Case], words: Sequence[str]) -> list[Case]:
+    chosen = [case for case in cases if any(word in case.name for word in words)]
+    if not chosen:
+        names = listing(dict.fromkeys(case.name for case in cases), 50)
+        raise InputError(f"No case has {listing(words)} in its name. The cases are: {names}.")
+    return chosen
+
+
 def _brief(row: dict | None) -> str:
-    return f"{row['95% 1-D']:.3f} ({row['errors']:.2f})" if row else ""
+    if row is None:
+        return ""
+    return f"{row['95% 1-D']:.3f}, {row['least 95% 1-D']:.3f} ({row['errors']:.2f})"
+
+
+def _lensing_table(rows: list[dict]) -> str:
+    cases = {row["case"] for row in rows if row["method"] == ANALYTIC}
+    cells = [
+        [
+            *(row[key] for key in ("case", "mocks", "method")),
+            f"{row['95% 1-D']:.3f}, {row['least 95% 1-D']:.3f}",
+            *(f"{row[name]:.2f}, {row[f'largest {name}']:.2f}" for name in ("errors", "scatter")),
+        ]
+        for row in rows
+        if row["case"] in cases and row["method"] in (SMOOTH, ANALYTIC, EXPORTED)
+    ]
+    return text_table(cells, ["case", "n", "target", "95%", "errors", "scatter"])
 
 
 def _table(rows: list[dict]) -> str:
@@ -96,13 +166,14 @@ def _table(rows: list[dict]) -> str:
         [
             *key,
             "{:.3f}, {:.3f}".format(*(by_method[SMOOTH][name] for name in SCORES[:2])),
+            f"{by_method[SMOOTH]['least 95% 1-D']:.3f}",
             "{:.2f}, {:.2f}".format(*(by_method[SMOOTH][name] for name in SCORES[2:4])),
             f"{by_method[SMOOTH]['errors']:.2f}",
-            *(_brief(by_method.get(method)) for method in OURS[1:]),
+            *(_brief(by_method.get(method)) for method in _BESIDE_SMOOTH),
         ]
         for key, by_method in cases.items()
     ]
-    return text_table(cells, ["case", "p", "n", "95%", "68%", "errors", *OURS[1:]])
+    return text_table(cells, ["case", "p", "n", "95%", "worst", "68%", "errors", *_BESIDE_SMOOTH])
 
 
 def _comparison(rows: list[dict]) -> str:

@@ -1,0 +1,81 @@
+"""`n_sims: .inf`."""
+
+import math
+
+import numpy as np
+import pytest
+from cobaya import run
+from cobaya.log import LoggedError
+from scipy import stats
+
+from cobaya_shrinkage import fit_linear, report
+from cobaya_shrinkage.cli import main
+from tests.helpers import POINT, info_of, log_like_of, mcmc, model_of, toy, write_input
+
+CASE = toy()
+GAUSSIAN = stats.multivariate_normal(cov=CASE.analytic).logpdf(CASE.residual)
+
+
+def exact(**changes):
+    return CASE.block(**{"mocks": None, "covariance": CASE.analytic, "n_sims": math.inf, **changes})
+
+
+@pytest.mark.parametrize("form", [None, "gaussian", "sellentin_heavens", "hartlap", "percival"])
+def test_it_gives_a_plain_gaussian_with_no_alpha(form):
+    model = model_of(exact(**({"form": form} if form else {})))
+    assert model.prior.params == list(POINT)
+    assert model.loglike(POINT, return_derived=False) == pytest.approx(GAUSSIAN, abs=1e-9)
+
+
+def test_fit_linear_gives_least_squares():
+    fit = fit_linear(
+        CASE.data, CASE.design, covariance=CASE.analytic, n_sims=np.inf, covariance_scale=2
+    )
+    fisher = CASE.design.T @ np.linalg.solve(2 * CASE.analytic, CASE.design)
+    np.testing.assert_allclose(fit.covariance, np.linalg.inv(fisher))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (
+            {"shrinkage": "sample"},
+            "`shrinkage: sample` has no noise.*Remove `form` and `shrinkage`",
+        ),
+        ({"shrinkage": 0.5}, "`shrinkage: 0.5` has no noise"),
+        ({"form": "calibrated"}, "`form: calibrated` has no noise"),
+        ({"covariance_has_hartlap": True}, "remove the other key"),
+        ({"covariance": np.ones((12, 12))}, "not positive definite"),
+        ({"n_sims": 10**9}, "set `n_sims: .inf`"),
+        ({"n_sims": None}, "For an analytic one it is `.inf`"),
+    ],
+)
+def test_what_contradicts_it_is_refused(changes, message):
+    with pytest.raises(LoggedError, match=message):
+        model_of(exact(**changes))
+
+
+def test_with_mocks_it_is_refused_until_n_sims_is_removed():
+    with pytest.raises(LoggedError, match="that of `mocks` is an estimate. Remove `n_sims`"):
+        model_of(CASE.block(n_sims=math.inf))
+    assert np.isfinite(log_like_of(CASE.block(), 0.5))
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_commands_take_it_from_yaml(in_tmp, capsys):
+    np.savetxt("exact.txt", CASE.analytic)
+    block = CASE.save(in_tmp, mocks=None, covariance="exact.txt", n_sims=math.inf)
+    file = write_input(
+        in_tmp / "in.yaml", info_of(block, sampler=mcmc(max_samples=200), output="run")
+    )
+    assert "n_sims: .inf" in (in_tmp / "in.yaml").read_text()
+    assert main(["check", file]) == 0
+    output = capsys.readouterr().out
+    assert "an exact covariance" in output and "WARNING" not in output
+    assert main(["calibrate", file]) == 1 and "no noise" in capsys.readouterr().err
+    run(file)
+    run("run", override={"sampler": {"mcmc": {"max_samples": 210}}})
+    assert len(np.loadtxt("run.1.txt")) == 210
+    text = report("run").text
+    assert "Form gaussian, shrinkage none; 12 bins, an exact covariance" in text
+    assert "chi-square law" in text
