@@ -5,13 +5,13 @@ Only the names below are public. The modules beneath may change between releases
 
 from typing import TYPE_CHECKING, Any
 
-from .closed_form import LinearPosterior, fit_linear
+from .commands.export.matrix import calibrated_covariance
+from .commands.fit_linear import LinearPosterior, fit_linear
 from .common.errors import InputError, InputWarning, OutsideDomain
-from .covariance_for_pipelines import calibrated_covariance
 from .plugin.likelihood import ShrinkageLikelihood
 
 if TYPE_CHECKING:
-    from .analysis.reporting.report import Report, report
+    from .commands.report.command import Report, report
 
 __all__ = [
     "InputError",
@@ -29,7 +29,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # The report brings in matplotlib, which a chain on a cluster has no use for.
     if name in ("Report", "report"):
-        from .analysis.reporting import report as module
+        from .commands.report import command as module
 
         return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

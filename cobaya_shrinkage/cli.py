@@ -116,21 +116,21 @@ def _runner(arguments: Namespace) -> Any:
 
 def _demo(arguments: Namespace) -> str:
     """fit a synthetic galaxy survey with CAMB, and report on it"""
-    from .analysis.demo import run_demo
+    from .commands.demo.command import run_demo
 
     return run_demo(arguments.folder, arguments.force, arguments.seed)
 
 
 def _check(arguments: Namespace) -> str:
     """check an input and advise on form and target, without sampling"""
-    from .analysis.check import check_input
+    from .commands.check.command import check_input
 
     return check_input(arguments.input)
 
 
 def _fit(arguments: Namespace) -> str:
     """from an input to a converged chain and its report, with few calls of the theory"""
-    from .fitting.command import Choices, fit_input
+    from .commands.fit.command import Choices, fit_input
 
     names = ("exact", "force", "seed", "max_calls", "workers", "mpi")
     return fit_input(arguments.input, Choices(**{name: getattr(arguments, name) for name in names}))
@@ -138,7 +138,7 @@ def _fit(arguments: Namespace) -> str:
 
 def _report(arguments: Namespace) -> str:
     """write constraints, plots and diagnostics of chains"""
-    from .analysis.reporting.report import OTHER_PRIORS, report
+    from .commands.report.command import OTHER_PRIORS, report
 
     names = ("output", "labels", "params", "burn_in", "path", "evaluations", "force")
     keywords = {name: getattr(arguments, name) for name in names}
@@ -148,14 +148,14 @@ def _report(arguments: Namespace) -> str:
 
 def _derivatives(arguments: Namespace) -> str:
     """write the derivatives that `form: calibrated` needs"""
-    from .analysis.derivatives import write_derivatives
+    from .commands.derivatives import write_derivatives
 
     return write_derivatives(arguments.input, arguments.chain, arguments.output, arguments.force)
 
 
 def _export(arguments: Namespace) -> str:
     """write the calibrated covariance, for a plain Gaussian in another pipeline"""
-    from .analysis.export import export_covariance
+    from .commands.export.command import export_covariance
 
     return export_covariance(
         arguments.input, arguments.output, arguments.likelihood, arguments.chain, arguments.force
@@ -164,7 +164,7 @@ def _export(arguments: Namespace) -> str:
 
 def _calibrate(arguments: Namespace) -> str:
     """measure each form's coverage and errors on your own problem"""
-    from .analysis.calibrate import Choices, calibrate_input
+    from .commands.calibrate.command import Choices, calibrate_input
 
     flags = ("mocks", "chain", "params", "forms", "targets")
     choices = Choices(*(getattr(arguments, name) for name in flags))
@@ -175,7 +175,7 @@ def _calibrate(arguments: Namespace) -> str:
 
 def _reproduce(arguments: Namespace) -> str:
     """recompute the tables and figures of the paper"""
-    from .studies.reproduce import reproduce
+    from .studies.paper.reproduce import reproduce
 
     return reproduce(_runner(arguments), arguments.output, arguments.force)
 

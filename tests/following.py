@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from cobaya_shrinkage.common.errors import collected_warnings
-from cobaya_shrinkage.inputs.method_settings import default_shrinkage, parse_method
-from cobaya_shrinkage.stats.covariance import SampleCovariance
-from cobaya_shrinkage.stats.residual_likelihood import make_likelihood
-from cobaya_shrinkage.stats.shrunk_covariance import ShrunkCovariance
+from cobaya_shrinkage.inputs.options.method import default_shrinkage, parse_method
+from cobaya_shrinkage.stats.covariance.sample import SampleCovariance
+from cobaya_shrinkage.stats.covariance.shrunk import ShrunkCovariance
+from cobaya_shrinkage.stats.likelihood.residual_likelihood import make_likelihood
 from cobaya_shrinkage.trials.marginals import score_marginals
 from cobaya_shrinkage.trials.problems import Problem, autoregressive, straight_line
 from tests.helpers import info_of, write_input

@@ -13,12 +13,12 @@ from scipy.linalg import toeplitz
 
 from cobaya_shrinkage.common.errors import collected_warnings
 from cobaya_shrinkage.inputs.measurement import load_measurement
-from cobaya_shrinkage.inputs.observed import load_observed
-from cobaya_shrinkage.inputs.settings import parse_settings
-from cobaya_shrinkage.stats.covariance import SampleCovariance
-from cobaya_shrinkage.stats.method import Method
-from cobaya_shrinkage.stats.shrunk_covariance import ShrunkCovariance
-from cobaya_shrinkage.stats.targets import make_target
+from cobaya_shrinkage.inputs.options.data import load_observed
+from cobaya_shrinkage.inputs.options.settings import parse_settings
+from cobaya_shrinkage.stats.covariance.sample import SampleCovariance
+from cobaya_shrinkage.stats.covariance.shrunk import ShrunkCovariance
+from cobaya_shrinkage.stats.covariance.targets import make_target
+from cobaya_shrinkage.stats.likelihood.method import Method
 
 ROOT = Path(__file__).parent.parent
 CLASS_NAME = "cobaya_shrinkage.ShrinkageLikelihood"

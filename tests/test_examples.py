@@ -12,10 +12,10 @@ from cobaya.yaml import yaml_load_file
 from scipy import optimize, special, stats
 
 from cobaya_shrinkage import report
-from cobaya_shrinkage.analysis.chains import load_chain
-from cobaya_shrinkage.analysis.differences import differentiate
-from cobaya_shrinkage.analysis.models import load_instances
 from cobaya_shrinkage.cli import main
+from cobaya_shrinkage.model.building import load_instances
+from cobaya_shrinkage.model.chains import load_chain
+from cobaya_shrinkage.model.differences import differentiate
 from tests import reference
 from tests.helpers import ROOT, mcmc, shell
 
@@ -34,7 +34,7 @@ SAMPLED = {
 TOO_SLOW_TO_CONVERGE = ["cmb_class", "boss_cosmology"]
 GROWTH = ["boss_growth", "boss_calibrated"]
 ACOUSTIC = ["bao_template", "joint_probes"]
-# In tests/predictions/test_surveys.py.
+# In tests/predictions/kinds/test_surveys.py.
 OF_SURVEYS = ["boss_eft", "boss_eft_57", "cfhtlens"]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import InputError
 from .formats.numpy_files import read_archive
-from .observed import Observed
+from .options.data import Observed
 
 FORMAT_VERSION = 1
 _REMEDY = "Write it with `cobaya-shrinkage derivatives INPUT.yaml`."

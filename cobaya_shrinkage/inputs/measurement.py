@@ -8,24 +8,24 @@ import numpy as np
 
 from ..common.corrections import corrected
 from ..common.errors import InputError
-from ..stats.covariance import SampleCovariance
-from ..stats.fitted_target import Components
+from ..stats.calibration.leave_one_out import lone_bins
+from ..stats.covariance.fitted_target import Components
+from ..stats.covariance.sample import SampleCovariance
+from ..stats.covariance.shrunk import ShrunkCovariance
+from ..stats.covariance.targets import make_target
 from ..stats.forms import hartlap_factor
-from ..stats.leave_one_out import lone_bins
-from ..stats.method import Method
-from ..stats.shrunk_covariance import ShrunkCovariance
-from ..stats.targets import make_target
+from ..stats.likelihood.method import Method
 from ..stats.templates import Templates
 from .checks import independence_checks, matrix_checks, mock_checks
-from .digest import fingerprints
-from .limits import check_shape
-from .mocks import read_mocks
-from .nuisance import load_nuisance
-from .observed import Observed
-from .relations import Relations, bootstrap_covariance
-from .settings import Settings
-from .square import read_square
-from .target import load_target
+from .options.data import Observed
+from .options.mocks import read_mocks
+from .options.nuisance import load_nuisance
+from .options.relations import Relations, bootstrap_covariance
+from .options.settings import Settings
+from .options.target import load_target
+from .reading.matrices import read_square
+from .tables.digest import fingerprints
+from .tables.limits import check_shape
 
 # Mocks that agree to this fraction of their size differ by rounding alone.
 _CONSTANT = 1e-14

@@ -11,11 +11,11 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..common.extras import import_extra
-from .bins import Bins, join_bins
-from .folder import Folder
+from .bins.bins import Bins, join_bins
 from .formats import _format_of, _unpacked
-from .formats.cosmosis import block_names, spectrum_units
-from .observed import Observed
+from .formats.surveys.cosmosis import block_names, spectrum_units
+from .options.data import Observed
+from .reading.reader import Folder
 
 # The container that each suffix asks for. A .sacc file may be either, and follows the original.
 SURVEY_SUFFIXES = {".fits": "FITS", ".hdf5": "HDF5", ".h5": "HDF5", ".sacc": None}

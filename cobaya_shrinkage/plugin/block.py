@@ -10,10 +10,10 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..inputs.formats.memory import as_columns, with_nan
-from ..inputs.method_settings import parse_method
-from ..inputs.settings import Settings, parse_settings
+from ..inputs.options.method import parse_method
+from ..inputs.options.settings import Settings, parse_settings
 from ..predictions.prediction import PredictionSettings, parse_prediction
-from ..stats.method import Method
+from ..stats.likelihood.method import Method
 
 OPTIONS = (
     *("path", "python_path", "data", "mocks", "covariance", "n_sims", "covariance_scale"),

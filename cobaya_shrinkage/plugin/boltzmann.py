@@ -9,7 +9,7 @@ from typing import Any
 from cobaya.theories.classy import classy
 
 from ..common.errors import listing, warn
-from ..predictions.cold_matter import further_requirements
+from ..predictions.cosmology.cold_matter import further_requirements
 from .parameters import reference_inputs
 
 REACH = "nonlinear_min_k_max"

@@ -8,8 +8,8 @@ from cobaya.model import Model
 from ..common.errors import InputError, listing, warn
 from ..inputs.derivative_file import load_derivatives
 from ..predictions.prediction import Prediction
-from ..stats.priors import data_whitener, linear_model
-from ..stats.residual_likelihood import Calibrated
+from ..stats.likelihood.priors import data_whitener, linear_model
+from ..stats.likelihood.residual_likelihood import Calibrated
 from ..stats.templates import Templates
 from .parameters import varied_params
 from .priors import external_priors, input_derivatives, prior_medians, priors_at

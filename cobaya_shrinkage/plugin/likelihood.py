@@ -13,26 +13,26 @@ from cobaya.model import as_requirement_list
 
 from ..common.arrays import Array
 from ..common.errors import InputError, OutsideDomain, collected_warnings
-from ..inputs.method_settings import declares_exact, default_shrinkage
-from ..predictions.function import Subclassed, as_requirements
+from ..inputs.options.method import declares_exact, default_shrinkage
+from ..predictions.base.tabulated import Table, Tabulated
+from ..predictions.kinds.function import Subclassed, as_requirements
 from ..predictions.prediction import Prediction
 from ..predictions.residual import RotatedResidual, RotatedWithTemplates, with_priors
-from ..predictions.tabulated import Table, Tabulated
-from ..stats import residual_likelihood
+from ..stats.likelihood import residual_likelihood
 from ..stats.templates import Templates
-from . import cobaya_frames
 from .block import OPTIONS, Block, method_of, parse_block, plain
 from .boltzmann import ask_for_enough, share_with_class
-from .corrections import corrections_of
+from .checks.minimizing import minimiser_warnings
+from .checks.model import check_model
 from .helper import PredictionHelper, RecentResults, TableHelper, hashable_values
+from .internals import frames as cobaya_frames
 from .messages import one_message_on_command_line, reported
-from .minimizing import minimiser_warnings
-from .model_checks import check_model
 from .parallel import from_first_rank, share_cores
 from .parameters import alpha_name, check_tag, complete_entries, own_params, quad_name
-from .post import check_alpha_is_in_chain, combined_input
-from .resuming import derivatives_of_chain, digest_to_store, resumed_chain
 from .setup import Setup, load_setup
+from .stored_chains.corrections import corrections_of
+from .stored_chains.post import check_alpha_is_in_chain, combined_input
+from .stored_chains.resuming import derivatives_of_chain, digest_to_store, resumed_chain
 
 # Loaded while Cobaya gathered the defaults, and waiting for the instance with that tag.
 _waiting: dict[str, tuple[str, Setup]] = {}

@@ -8,7 +8,7 @@ from cobaya import mpi
 from cobaya.log import LoggedError, get_logger
 
 from ..common.errors import InputError, collected_warnings
-from .cobaya_frames import is_command_line
+from .internals.frames import is_command_line
 
 
 def log_error(message: str) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from ..common.errors import InputError, warn
-from ..predictions.kind import latex_name
+from ..predictions.base.kind import latex_name
 from ..stats.alpha_prior import Beta, LogitRange, power_at_one
-from ..stats.method import ADVISED, DEFAULT_BETA, Method
-from ..stats.residual_likelihood import SampledAlpha
+from ..stats.likelihood.method import ADVISED, DEFAULT_BETA, Method
+from ..stats.likelihood.residual_likelihood import SampledAlpha
 from .setup import Setup
 
 # Cobaya writes eight digits, so a chain cannot tell values of alpha this close to 1 apart.

@@ -9,9 +9,9 @@ from cobaya.prior import Prior
 
 from ..common.arrays import Array
 from ..output.quiet import quiet
-from ..stats.priors import Priors
-from . import cobaya_frames
-from .post import combined_input
+from ..stats.likelihood.priors import Priors
+from .internals import frames as cobaya_frames
+from .stored_chains.post import combined_input
 
 # From the model's input parameters to a log density.
 JointPrior = Callable[[Mapping[str, float]], float]

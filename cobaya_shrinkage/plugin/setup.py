@@ -9,18 +9,18 @@ from ..common.arrays import Array
 from ..common.corrections import Correction, collected_corrections
 from ..common.errors import InputError, collected_warnings, warn
 from ..inputs.derivative_file import load_derivatives
-from ..inputs.digest import DIGEST_FORMAT, fingerprints
 from ..inputs.measurement import Measurement, load_measurement
-from ..inputs.observed import Observed, load_observed
+from ..inputs.options.data import Observed, load_observed
+from ..inputs.tables.digest import DIGEST_FORMAT, fingerprints
 from ..predictions.prediction import Prediction
 from ..predictions.residual import folded_columns
-from ..stats.method import Method
-from ..stats.residual_likelihood import Likelihood, make_likelihood
+from ..stats.likelihood.method import Method
+from ..stats.likelihood.residual_likelihood import Likelihood, make_likelihood
 from ..stats.templates import Templates
 from .block import Block
+from .checks.prediction import check_linear_terms, emulator_errors
 from .parallel import from_first_rank, share_cores
-from .prediction_checks import check_linear_terms, emulator_errors
-from .resuming import check_digest
+from .stored_chains.resuming import check_digest
 
 
 @dataclass

@@ -10,12 +10,12 @@ import numpy as np
 from ..common import options
 from ..common.arrays import Array
 from ..common.errors import InputError, listing
-from ..inputs.observed import Observed
-from ..stats.fitted_target import Components
-from .angular import Angular
-from .angular_covariance import analytic_components
-from .kind import Request
-from .tabulated import Table, Tabulated
+from ..inputs.options.data import Observed
+from ..stats.covariance.fitted_target import Components
+from .base.kind import Request
+from .base.tabulated import Table, Tabulated
+from .cosmology.angular_covariance import analytic_components
+from .kinds.angular import Angular
 
 if TYPE_CHECKING:
     from .prediction import Prediction

@@ -10,26 +10,26 @@ import numpy as np
 from ..common import options
 from ..common.arrays import Array
 from ..common.errors import InputError, warn
-from ..inputs.bins import Bins, Grid
-from ..inputs.digest import fingerprints
-from ..inputs.folder import Folder
-from ..inputs.observed import Observed, load_like_data
-from ..inputs.sources import Sources, parse_sources
-from ..inputs.window import WindowSettings, load_window, parse_window
-from .angular import Angular
-from .bao import Bao
-from .bao_template import BaoTemplate
-from .cl import Bandpowers
-from .emulator import Emulator
-from .function import Function, Subclassed
-from .galaxy_eft import GalaxyEft
-from .galaxy_pk import GalaxyPower
+from ..inputs.bins.bins import Bins, Grid
+from ..inputs.options.data import Observed, load_like_data
+from ..inputs.options.window import WindowSettings, load_window, parse_window
+from ..inputs.reading.reader import Folder
+from ..inputs.tables.digest import fingerprints
+from ..inputs.tables.sources import Sources, parse_sources
+from .base.kind import Kind, Request
+from .base.tabulated import Table, Tabulated
 from .joint import Joint, split
-from .kind import Kind, Request
-from .linear import Linear
-from .matter_pk import MatterPower
-from .provider import Provided
-from .tabulated import Table, Tabulated
+from .kinds.angular import Angular
+from .kinds.bao import Bao
+from .kinds.bao_template import BaoTemplate
+from .kinds.cl import Bandpowers
+from .kinds.emulator import Emulator
+from .kinds.function import Function, Subclassed
+from .kinds.galaxy_eft import GalaxyEft
+from .kinds.galaxy_pk import GalaxyPower
+from .kinds.linear import Linear
+from .kinds.matter_pk import MatterPower
+from .kinds.provider import Provided
 
 KINDS: dict[str, type[Kind]] = {
     "linear": Linear,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..common.arrays import Array
-from ..stats.diagonal_bases import Basis, ThinSpectrum
+from ..stats.covariance.diagonal_bases import Basis, ThinSpectrum
 from ..stats.templates import Templates
 from .prediction import Prediction
 

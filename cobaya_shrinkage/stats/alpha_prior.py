@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import betaln, expit, log_expit, softmax
 
 from ..common.arrays import Array
-from .diagonal_bases import Basis
+from .covariance.diagonal_bases import Basis
 from .forms import Form
 
 Beta = tuple[float, float]

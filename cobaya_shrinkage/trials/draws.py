@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..common.arrays import Array
-from ..stats.covariance import SampleCovariance
-from ..stats.priors import LinearModel
+from ..stats.covariance.sample import SampleCovariance
+from ..stats.likelihood.priors import LinearModel
 
 
 def unit_mocks(like: SampleCovariance, count: int, rng: np.random.Generator) -> Array:

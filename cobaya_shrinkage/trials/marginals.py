@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import chdtr, logsumexp, ndtr, softmax
 
 from ..common.arrays import Array
-from ..stats.given_alpha import Conditional, TemplateConditional
-from ..stats.residual_likelihood import Calibrated, FixedAlpha, Likelihood, MarginalAlpha
+from ..stats.likelihood.given_alpha import Conditional, TemplateConditional
+from ..stats.likelihood.residual_likelihood import Calibrated, FixedAlpha, Likelihood, MarginalAlpha
 
 # A component with less than this weight for every data vector is dropped.
 _NEGLIGIBLE = 1e-6

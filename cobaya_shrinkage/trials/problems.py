@@ -8,13 +8,13 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from ..common.arrays import Array
-from ..stats.covariance import SampleCovariance
-from ..stats.fitted_target import Components
-from ..stats.linear_model import solve_linear
-from ..stats.method import Method
-from ..stats.shrunk_covariance import ShrunkCovariance
-from ..stats.smooth.grids import Places
-from ..stats.targets import make_target
+from ..stats.covariance.fitted_target import Components
+from ..stats.covariance.sample import SampleCovariance
+from ..stats.covariance.shrunk import ShrunkCovariance
+from ..stats.covariance.smooth.grids import Places
+from ..stats.covariance.targets import make_target
+from ..stats.likelihood.closed_form import solve_linear
+from ..stats.likelihood.method import Method
 from ..stats.templates import Templates, prepend_flat
 
 

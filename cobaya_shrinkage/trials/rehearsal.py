@@ -9,13 +9,13 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..inputs.checks.matrix_checks import check_rank
-from ..stats.covariance import SampleCovariance
-from ..stats.fitted_target import Components
-from ..stats.method import Method
-from ..stats.priors import LinearModel
-from ..stats.residual_likelihood import Likelihood, make_likelihood
-from ..stats.shrunk_covariance import ShrunkCovariance
-from ..stats.smooth.grids import Places
+from ..stats.covariance.fitted_target import Components
+from ..stats.covariance.sample import SampleCovariance
+from ..stats.covariance.shrunk import ShrunkCovariance
+from ..stats.covariance.smooth.grids import Places
+from ..stats.likelihood.method import Method
+from ..stats.likelihood.priors import LinearModel
+from ..stats.likelihood.residual_likelihood import Likelihood, make_likelihood
 from .draws import unit_mocks, with_drawn_amplitudes
 from .marginals import Joint, Marginals, posteriors
 from .problems import Contender

@@ -10,12 +10,12 @@ from scipy.special import ndtri, stdtrit
 from ..common.arrays import Array
 from ..common.errors import InputError, collected_warnings
 from ..inputs.checks.matrix_checks import check_rank
-from ..stats.alpha_choice import cross_validated_alpha
-from ..stats.covariance import SampleCovariance
-from ..stats.method import Method
-from ..stats.priors import LinearModel
-from ..stats.residual_likelihood import make_likelihood
-from ..stats.shrunk_covariance import ShrunkCovariance
+from ..stats.calibration.alpha_choice import cross_validated_alpha
+from ..stats.covariance.sample import SampleCovariance
+from ..stats.covariance.shrunk import ShrunkCovariance
+from ..stats.likelihood.method import Method
+from ..stats.likelihood.priors import LinearModel
+from ..stats.likelihood.residual_likelihood import make_likelihood
 from .draws import unit_mocks, with_drawn_amplitudes
 from .marginals import posteriors
 

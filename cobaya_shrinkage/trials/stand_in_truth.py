@@ -7,12 +7,12 @@ from scipy import linalg
 
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..stats.alpha_choice import cross_validated_alpha
-from ..stats.covariance import SampleCovariance
-from ..stats.folds import Folds
-from ..stats.method import Method
-from ..stats.residual_likelihood import Calibrated, make_likelihood
-from ..stats.shrunk_covariance import ShrunkCovariance
+from ..stats.calibration.alpha_choice import cross_validated_alpha
+from ..stats.covariance.folds import Folds
+from ..stats.covariance.sample import SampleCovariance
+from ..stats.covariance.shrunk import ShrunkCovariance
+from ..stats.likelihood.method import Method
+from ..stats.likelihood.residual_likelihood import Calibrated, make_likelihood
 from ..stats.templates import independent_combinations
 
 

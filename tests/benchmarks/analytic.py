@@ -5,7 +5,7 @@ from itertools import cycle
 import numpy as np
 from cobaya import get_model
 
-from cobaya_shrinkage.inputs.folder import Folder
+from cobaya_shrinkage.inputs.reading.reader import Folder
 from cobaya_shrinkage.predictions.prediction import Prediction, parse_prediction
 from tests.benchmarks.timing import Result, medians, seconds
 from tests.helpers import info_of, observed_of

@@ -10,8 +10,8 @@ import numpy as np
 from cobaya import run
 from cobaya.yaml import yaml_load_file
 
-from cobaya_shrinkage.analysis.chains import quiet_getdist
-from cobaya_shrinkage.analysis.demo import write_survey
+from cobaya_shrinkage.commands.demo.command import write_survey
+from cobaya_shrinkage.model.chains import quiet_getdist
 from tests.benchmarks.timing import Result
 from tests.helpers import ROOT, boss_block
 

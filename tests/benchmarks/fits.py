@@ -15,8 +15,8 @@ from cobaya import get_model, run
 from cobaya.yaml import yaml_load_file
 from scipy.special import softmax
 
-from cobaya_shrinkage.analysis.chains import load_chain, quiet_getdist
-from cobaya_shrinkage.fitting.command import Choices, fit_input
+from cobaya_shrinkage.commands.fit.command import Choices, fit_input
+from cobaya_shrinkage.model.chains import load_chain, quiet_getdist
 from tests.benchmarks.timing import Result
 from tests.helpers import ROOT, write_input
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cobaya_shrinkage.analysis.differences import differentiate
-from cobaya_shrinkage.analysis.models import load_instances
+from cobaya_shrinkage.model.building import load_instances
+from cobaya_shrinkage.model.differences import differentiate
 from tests.benchmarks.timing import Result, medians
 from tests.helpers import info_of
 from tests.predictions.cosmologies import blank, cosmology

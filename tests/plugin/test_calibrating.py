@@ -10,8 +10,8 @@ from cobaya.log import LoggedError
 from cobaya.yaml import yaml_load_file
 
 from cobaya_shrinkage import fit_linear, report
-from cobaya_shrinkage.analysis.models import load_instances
 from cobaya_shrinkage.cli import main
+from cobaya_shrinkage.model.building import load_instances
 from tests.helpers import ROOT, THETA, info_of, mcmc, model_of, toy, write_input
 
 CASE = toy(p=24, n=25)

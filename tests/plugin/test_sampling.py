@@ -11,7 +11,7 @@ from getdist import loadMCSamples
 from scipy import optimize, special, stats
 
 from cobaya_shrinkage import fit_linear
-from cobaya_shrinkage.analysis.chains import load_chain
+from cobaya_shrinkage.model.chains import load_chain
 from tests import reference
 from tests.helpers import CLASS_NAME, THETA, info_of, log_like_of, mcmc, model_of, toy
 from tests.plugin.test_likelihood import Slow

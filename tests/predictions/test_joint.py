@@ -6,7 +6,7 @@ from cobaya.log import LoggedError
 from cobaya.yaml import yaml_load_file
 from scipy import linalg, stats
 
-from cobaya_shrinkage.analysis.models import load_instances
+from cobaya_shrinkage.model.building import load_instances
 from tests.helpers import POINT, ROOT, THETA, model_of, prediction_at, toy
 from tests.predictions.cosmologies import blank, blank_of, model_with
 

@@ -7,9 +7,9 @@ from cobaya.log import LoggedError
 from scipy.special import logsumexp
 
 from cobaya_shrinkage import ShrinkageLikelihood, report
-from cobaya_shrinkage.analysis.differences import differentiate
-from cobaya_shrinkage.analysis.models import load_instances
 from cobaya_shrinkage.cli import main
+from cobaya_shrinkage.model.building import load_instances
+from cobaya_shrinkage.model.differences import differentiate
 from tests.helpers import POINT, THETA, info_of, mcmc, model_of, toy, write_input
 
 Z = toy().z

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from cobaya_shrinkage import ShrinkageLikelihood
 from tests.helpers import POINT, THETA, model_of, prediction_at
 from tests.inputs.writers import NAMES, X, write_columns, write_lsstypes, write_sacc
-from tests.predictions.test_cosmology import FIXED, THEORIES, model_for
+from tests.predictions.kinds.test_cosmology import FIXED, THEORIES, model_for
 
 pytestmark = pytest.mark.usefixtures("in_tmp")
 ELL = np.arange(3000.0)

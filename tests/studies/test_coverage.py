@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from cobaya_shrinkage.cli import main
-from cobaya_shrinkage.stats.covariance import SampleCovariance
-from cobaya_shrinkage.stats.smooth.grids import Places
+from cobaya_shrinkage.stats.covariance.sample import SampleCovariance
+from cobaya_shrinkage.stats.covariance.smooth.grids import Places
 from cobaya_shrinkage.studies.coverage import methods
 from cobaya_shrinkage.studies.coverage.cases import synthetic_cases
 from cobaya_shrinkage.studies.coverage.linear import SCORES

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from cobaya_shrinkage.stats.linear_model import solve_linear
-from cobaya_shrinkage.stats.method import Method
+from cobaya_shrinkage.stats.likelihood.closed_form import solve_linear
+from cobaya_shrinkage.stats.likelihood.method import Method
 from cobaya_shrinkage.stats.templates import Templates
 from cobaya_shrinkage.trials.marginals import posteriors
 from tests.helpers import shrunk_of, toy

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cobaya_shrinkage.stats.covariance import SampleCovariance
-from cobaya_shrinkage.stats.method import Method
-from cobaya_shrinkage.stats.priors import LinearModel
-from cobaya_shrinkage.stats.shrunk_covariance import ShrunkCovariance
+from cobaya_shrinkage.stats.covariance.sample import SampleCovariance
+from cobaya_shrinkage.stats.covariance.shrunk import ShrunkCovariance
+from cobaya_shrinkage.stats.likelihood.method import Method
+from cobaya_shrinkage.stats.likelihood.priors import LinearModel
 from cobaya_shrinkage.stats.templates import Templates
 from cobaya_shrinkage.trials.scatter import held_out_scatter
 from tests.following import line_in, tight_terms, true_scores

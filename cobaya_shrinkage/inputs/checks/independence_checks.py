@@ -8,7 +8,7 @@ from scipy import special
 
 from ...common.arrays import Array
 from ...common.errors import warn
-from ...stats.covariance import SampleCovariance
+from ...stats.covariance.sample import SampleCovariance
 
 _LEAST_MOCKS = 8
 _LARGEST_GROUP = 24

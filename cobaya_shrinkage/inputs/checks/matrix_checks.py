@@ -7,7 +7,7 @@ from scipy import linalg
 
 from ...common.arrays import Array
 from ...common.errors import InputError, listing, warn
-from ...stats.covariance import SampleCovariance, standardise
+from ...stats.covariance.sample import SampleCovariance, standardise
 
 Describe = Callable[[int], str]
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import listing, warn
-from ...stats.covariance import SampleCovariance
-from ...stats.leave_one_out import variance_ratio
+from ...stats.calibration.leave_one_out import variance_ratio
+from ...stats.covariance.sample import SampleCovariance
 from .matrix_checks import Describe
 
 _OUTLIER_DEVIATIONS = 7.0

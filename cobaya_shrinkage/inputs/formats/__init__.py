@@ -11,14 +11,14 @@ from tempfile import TemporaryDirectory
 from typing import IO
 
 from ...common.errors import InputError
-from ..limits import check_shape
-from ..sources import READER_KEYS, Source
-from ..table import Table
-from . import treecorr
+from ..tables.limits import check_shape
+from ..tables.sources import READER_KEYS, Source
+from ..tables.table import Table
 from .fits_files import read_fits
 from .hdf5_files import read_hdf5
 from .numpy_files import read_npy, read_npz
-from .text import read_text
+from .surveys import treecorr
+from .text.rows import read_text
 
 _GZIP, _HDF5 = b"\x1f\x8b", b"\x89HDF\r\n"
 _START = 2**13

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...common import extras
 from ...common.errors import InputError, listing
-from ..sources import Source
+from ..tables.sources import Source
 
 # Where TreeCorr, CosmoSIS and Euclid keep a covariance, and TreeCorr its measurement.
 _USUAL_KEYS = {True: ("cov", "cov/data", "covmat", "covariance"), False: ("main",)}

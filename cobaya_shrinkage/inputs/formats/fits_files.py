@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from ..sources import Source
-from ..table import Table
-from . import cosmosis, euclid
+from ..tables.sources import Source
+from ..tables.table import Table
 from .containers import pick_key
 from .fits_units import columns_of, image_of, numbers_in_unit, open_fits
 from .memory import named, table_of, table_of_columns
-from .sacc_files import check_sacc_size, read_sacc
-from .spectra import refuse_choice_of_spectra
+from .surveys import cosmosis, euclid
+from .surveys.sacc_files import check_sacc_size, read_sacc
+from .surveys.spectra import refuse_choice_of_spectra
 
 
 def read_fits(path: Path, origin: str, source: Source) -> Table:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
-from ..limits import check_header, check_shape, numbers_in
-from ..sources import Source
+from ..tables.limits import check_header, check_shape, numbers_in
+from ..tables.sources import Source
 from .containers import import_extra
 
 

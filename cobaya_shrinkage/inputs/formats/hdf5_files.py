@@ -9,14 +9,14 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError, listing
-from ..limits import check_header, check_shape, numbers_in
-from ..sources import Source
-from ..table import Table
-from . import lsstypes
+from ..tables.limits import check_header, check_shape, numbers_in
+from ..tables.sources import Source
+from ..tables.table import Table
 from .containers import import_extra, pick_key
 from .memory import named, table_of, table_of_columns
-from .sacc_files import check_sacc_size, read_sacc
-from .spectra import refuse_choice_of_spectra
+from .surveys import lsstypes
+from .surveys.sacc_files import check_sacc_size, read_sacc
+from .surveys.spectra import refuse_choice_of_spectra
 
 
 def read_hdf5(path: Path, origin: str, source: Source) -> Table:

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError
-from ..limits import check_shape
-from ..sources import Source
-from ..table import Table
+from ..tables.limits import check_shape
+from ..tables.sources import Source
+from ..tables.table import Table
 
 _NUMERIC = "biufc"
 

@@ -8,9 +8,9 @@ from numpy.lib import format as npy
 
 from ...common.arrays import Array
 from ...common.errors import InputError
-from ..limits import check_header
-from ..sources import Source
-from ..table import Table
+from ..tables.limits import check_header
+from ..tables.sources import Source
+from ..tables.table import Table
 from .containers import pick_key
 from .memory import named, table_of
 

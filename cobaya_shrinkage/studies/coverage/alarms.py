@@ -7,11 +7,11 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...output.files import text_table
-from ...stats.covariance import SampleCovariance
-from ...stats.method import Method
-from ...stats.priors import LinearModel
-from ...stats.residual_likelihood import make_likelihood
-from ...stats.shrunk_covariance import ShrunkCovariance
+from ...stats.covariance.sample import SampleCovariance
+from ...stats.covariance.shrunk import ShrunkCovariance
+from ...stats.likelihood.method import Method
+from ...stats.likelihood.priors import LinearModel
+from ...stats.likelihood.residual_likelihood import make_likelihood
 from ...trials.marginals import score_marginals
 from ...trials.runner import Runner
 from ...trials.scatter import held_out_scatter

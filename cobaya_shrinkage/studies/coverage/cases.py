@@ -10,12 +10,12 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg import block_diag
 
 from ...common.arrays import Array
-from ...inputs.folder import Folder
-from ...inputs.mocks import read_mocks
-from ...inputs.observed import load_observed
-from ...inputs.settings import parse_settings
-from ...inputs.sources import Source
-from ...stats.smooth.grids import Places
+from ...inputs.options.data import load_observed
+from ...inputs.options.mocks import read_mocks
+from ...inputs.options.settings import parse_settings
+from ...inputs.reading.reader import Folder
+from ...inputs.tables.sources import Source
+from ...stats.covariance.smooth.grids import Places
 from ...stats.templates import Templates
 from ...trials.problems import Problem, autoregressive, straight_line
 from .linear import LinearCase

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError
-from ...stats.covariance import SampleCovariance
-from ...stats.gaussian_equivalent import equivalent_covariance
-from ...stats.method import Method
-from ...stats.residual_likelihood import Calibrated, Likelihood, make_likelihood
-from ...stats.shrunk_covariance import ShrunkCovariance
-from ...stats.smooth.grids import Places
+from ...stats.covariance.sample import SampleCovariance
+from ...stats.covariance.shrunk import ShrunkCovariance
+from ...stats.covariance.smooth.grids import Places
+from ...stats.likelihood.gaussian_equivalent import equivalent_covariance
+from ...stats.likelihood.method import Method
+from ...stats.likelihood.residual_likelihood import Calibrated, Likelihood, make_likelihood
 from ...trials.marginals import Marginals, score_marginals
 from ...trials.problems import Problem
 from .methods import ANALYTIC, EXPORTED, as_if_exact, prepare

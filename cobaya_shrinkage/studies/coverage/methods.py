@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ...common.arrays import Array
-from ...stats.covariance import SampleCovariance
-from ...stats.method import Method
-from ...stats.shrunk_covariance import ShrunkCovariance
-from ...stats.smooth.grids import Places
+from ...stats.covariance.sample import SampleCovariance
+from ...stats.covariance.shrunk import ShrunkCovariance
+from ...stats.covariance.smooth.grids import Places
+from ...stats.likelihood.method import Method
 
 SMOOTH, DIAGONAL, PAPER, PERCIVAL = "smooth", "diagonal", "paper's method", "Percival 2022"
 LEDOIT_WOLF, NERCOME, TAPERING = "Ledoit-Wolf", "NERCOME", "tapering"

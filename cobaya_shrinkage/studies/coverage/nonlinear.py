@@ -9,11 +9,11 @@ from scipy.special import softmax
 
 from ...common.arrays import Array
 from ...common.errors import InputError
-from ...stats.covariance import SampleCovariance
-from ...stats.method import Method
-from ...stats.residual_likelihood import FixedAlpha, Likelihood, make_likelihood
-from ...stats.shrunk_covariance import ShrunkCovariance
-from ...stats.smooth.grids import Places
+from ...stats.covariance.sample import SampleCovariance
+from ...stats.covariance.shrunk import ShrunkCovariance
+from ...stats.covariance.smooth.grids import Places
+from ...stats.likelihood.method import Method
+from ...stats.likelihood.residual_likelihood import FixedAlpha, Likelihood, make_likelihood
 from ...trials.marginals import Marginals
 from ...trials.problems import Problem
 from .linear import summary

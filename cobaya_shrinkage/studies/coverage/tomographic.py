@@ -9,14 +9,14 @@ from scipy.special import ndtr
 
 from ...common.arrays import Array
 from ...inputs.formats.numpy_files import read_archive
-from ...inputs.observed import load_observed
-from ...inputs.settings import parse_settings
-from ...predictions.angular_covariance import BinnedSpectrum, analytic_components
-from ...predictions.averaging import inferred_edges
+from ...inputs.options.data import load_observed
+from ...inputs.options.settings import parse_settings
+from ...predictions.base.averaging import inferred_edges
+from ...predictions.cosmology.angular_covariance import BinnedSpectrum, analytic_components
+from ...predictions.cosmology.tracers import Tracer
 from ...predictions.prediction import Prediction, parse_prediction
-from ...predictions.tracers import Tracer
-from ...stats.fitted_target import Components
-from ...stats.smooth.grids import Places
+from ...stats.covariance.fitted_target import Components
+from ...stats.covariance.smooth.grids import Places
 from ...stats.templates import Templates
 from ...trials.problems import Problem
 from .linear import LinearCase

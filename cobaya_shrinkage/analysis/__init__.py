@@ -1,1 +1,0 @@
-"""What the commands do with an input or a chain: check it, differentiate it, report on it."""

@@ -1,0 +1,274 @@
+"""`cobaya-shrinkage calibrate`: the coverage of each form on the user's own problem."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...common import options
+from ...common.arrays import Array
+from ...common.errors import InputError, collected_warnings
+from ...common.stopping import Stopped, stoppable
+from ...inputs.options.target import parse_target
+from ...model.building import Instance, for_predictions, load_instances, read_input
+from ...model.linearised import Linearised, linearise
+from ...output.files import check_free, replaced, write_csv
+from ...stats.covariance.shrunk import ShrunkCovariance
+from ...stats.covariance.smooth.choice import LEAST_MOCKS
+from ...stats.covariance.smooth.grids import Places
+from ...stats.likelihood.method import Method
+from ...trials.problems import Contender
+from ...trials.rehearsal import Plan, Rehearsal
+from ...trials.runner import Runner
+from ...trials.stand_in_truth import best_predictor, stand_in_truth
+from ..derivatives import chosen_point
+from . import tables
+from .methods import check_choices, contenders, own_method, own_target
+from .plot import plot_coverage
+
+_RATIOS = (0.7, 1.2, 2, 5, 10)
+# With fewer mocks to spare, the same few would stand in for the data again and again.
+_LEAST_HELD_OUT = 200
+_LEAST_VECTORS = 200
+# Data vectors times parameters, for one set of mocks. It bounds the memory.
+_MOST_MARGINALS = 5000
+_SECONDS_BETWEEN_SAVES = 2
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the flags ask for. None is the default."""
+
+    counts: Sequence[int] | None = None
+    chain: str | None = None
+    params: Sequence[str] | None = None
+    forms: Sequence[str] | None = None
+    targets: Sequence[str] | None = None
+
+
+@dataclass
+class _Study:
+    """One likelihood's plans, each with its number of jobs, and the scores that have come in."""
+
+    instance: Instance
+    problem: Linearised
+    rehearsal: Rehearsal
+    own_label: str | None
+    plans: list[tuple[Plan, int]]
+    scores: dict[int, dict[int, Array]] = field(default_factory=lambda: defaultdict(dict))
+
+    def rows(self) -> list[tables.Row]:
+        rows: list[tables.Row] = []
+        for number, scores in sorted(self.scores.items()):
+            jobs = [scores[job] for job in sorted(scores)]
+            rows += tables.rows_of(self.rehearsal, self.plans[number][0], jobs)
+        return sorted(rows, key=lambda row: row["mocks"])
+
+
+def calibrate_input(file: Path, runner: Runner, choices: Choices, folder: Path, force: bool) -> str:
+    for count in choices.counts or ():
+        options.integer(count, "--mocks", least=3)
+    check_choices(choices.forms, choices.targets)
+    check_free(folder, force)
+    info = read_input(file)
+    instances = load_instances(for_predictions(info))
+    for name in choices.params or ():
+        options.choice(name, "--params", dict.fromkeys(x for i in instances for x in i.varied))
+    studies = [
+        _prepare(each, info["likelihood"][each.name] or {}, choices, runner.replications)
+        for each in instances
+        if not choices.params or set(choices.params) & set(each.varied)
+    ]
+    try:
+        with stoppable():
+            _run(studies, runner, folder)
+    except KeyboardInterrupt:
+        if not any(study.rows() for study in studies):
+            raise Stopped("Stopped before any result.") from None
+        text = _save(studies, folder, plots=True)
+        raise Stopped(f"{text}\n\nStopped. Wrote the results so far to {folder}") from None
+    for study in studies:
+        if not study.rows():
+            counts = sorted({plan.count for plan, _ in study.plans} or choices.counts or ())
+            raise InputError(
+                f"No form works with {counts} mocks here. Give larger --mocks, or other --forms: "
+                "gaussian, hartlap and percival are tried unshrunk, so they need more mocks than "
+                "bins."
+            )
+    return f"{_save(studies, folder, plots=True)}\n\nWrote the tables and figures to {folder}"
+
+
+def _prepare(
+    instance: Instance, block: dict[str, Any], choices: Choices, replications: int
+) -> _Study:
+    if instance.block.inputs.is_exact:
+        raise InputError(
+            f"{instance.name} has `n_sims: .inf`, so its covariance has no noise whose effect "
+            "could be measured. Give it `mocks`, or the true `n_sims`."
+        )
+    defaults = instance.likelihood.get_defaults()
+    choice = parse_target(block.get("target", defaults["target"]), instance.block.inputs.folder)
+    measurement = instance.load(Method(), choice)
+    if not instance.varied:
+        raise InputError(f"No sampled parameter moves the prediction of {instance.name}.")
+    problem = linearise(instance, chosen_point(instance, choices.chain), must_converge=True)
+    if not problem.measurable:
+        raise InputError("The data cannot measure any parameter: check `ref` and the templates.")
+    names = [
+        name for name in dict.fromkeys(choices.params or problem.names) if name in problem.names
+    ]
+    own, bins = measurement.shrunk, measurement.observed.kept_bins
+    sample, places, target = (
+        own.sample,
+        Places(bins.series_of, bins.coordinates),
+        own_target(own.target),
+    )
+    general = "smooth" if sample.groups >= LEAST_MOCKS else "diagonal"
+    candidates = [own] if own.target.lower is not None or own.target.kind == general else []
+    if own.target.kind != general:
+        candidates.append(ShrunkCovariance.towards(general, sample, places=places))
+    with collected_warnings():
+        best = best_predictor(candidates)
+        truth = stand_in_truth(best, problem.model.templates.columns)
+    rehearsal = Rehearsal(
+        problem.marginal(names), tuple(names), sample, places, truth, own_target(best.target)
+    )
+    method, count = own_method(block, defaults), round(problem.constrained)
+    methods, label = contenders(method, target, count, choices.forms, choices.targets)
+    plans = list(_plans(rehearsal, methods, choices.counts, replications))
+    return _Study(instance, problem, rehearsal, label, plans)
+
+
+def _plans(
+    rehearsal: Rehearsal, methods: list[Contender], counts: Sequence[int] | None, replications: int
+) -> Iterator[tuple[Plan, int]]:
+    """The user's own number of mocks comes first, in case the run is stopped.
+
+    The coverage of one set of mocks varies as one over the root of its degrees of freedom. So the
+    more mocks, the fewer sets give the precision of `replications` independent fits.
+    """
+    sample = rehearsal.sample
+    n, p, size = sample.n, sample.p, sample.group_size
+    most_vectors = min(1000, _MOST_MARGINALS // len(rehearsal.names))
+    wanted = counts or [n, *(round(ratio * p) for ratio in _RATIOS)]
+    whole = {max(3, round(count / size)) * size for count in wanted}
+    for count in sorted(whole, key=lambda count: (count != n, count)):
+        held_out = sample.mocks is not None and count <= n - _LEAST_HELD_OUT
+        for shrinks in (False, True):
+            own = tuple(each for each in methods if each.method.shrinks == shrinks)
+            if not own or not (shrinks or count > p):
+                continue
+            # The coverage of an unshrunk S does not depend on the true covariance.
+            doubting = shrinks and not held_out
+            freedom = (min(count, 4 * n) if doubting else count) / size if shrinks else count - p
+            share = (
+                np.clip(3 / freedom, 1 / 250, 1 / 8) if shrinks else np.clip(4 / freedom, 0.02, 0.5)
+            )
+            sets = max(4, math.ceil(share * replications))
+            each = 4 if sets >= 24 else 2
+            vectors = max(_LEAST_VECTORS, min(8 * replications // sets, most_vectors))
+            vectors = min(vectors, n - count) if held_out else vectors
+            yield Plan(count, own, each, vectors, held_out, doubting), math.ceil(sets / each)
+
+
+def _run(studies: list[_Study], runner: Runner, folder: Path) -> None:
+    """Saves as it goes, since a job that is killed gets no say."""
+    places, experiments = {}, {}
+    for i, study in enumerate(studies):
+        for number, (plan, jobs) in enumerate(study.plans):
+            for job in range(jobs):
+                key = i, plan.count, plan.contenders[0].method.shrinks, job
+                places[key], experiments[key] = (number, job), partial(study.rehearsal.run, plan)
+    saved = -math.inf
+    with closing(runner.as_finished(experiments)) as finished:
+        for key, scores in finished:
+            number, job = places[key]
+            studies[key[0]].scores[number][job] = scores
+            if time.monotonic() > saved + _SECONDS_BETWEEN_SAVES:
+                _save(studies, folder, plots=False)
+                saved = time.monotonic()
+
+
+def _save(studies: list[_Study], folder: Path, plots: bool) -> str:
+    sections = []
+    for study in studies:
+        if rows := study.rows():
+            folder.mkdir(parents=True, exist_ok=True)
+            stem = folder / f"coverage_{study.instance.likelihood.tag}"
+            with replaced(stem.with_suffix(".csv")) as path:
+                write_csv(path, rows)
+            if plots:
+                plot_coverage(rows, stem)
+            sections.append(_describe(study, rows))
+    text = "\n\n".join(sections)
+    if sections:
+        with replaced(folder / "coverage.md") as path:
+            path.write_text(text + "\n", encoding="utf-8")
+    return text
+
+
+def _describe(study: _Study, rows: list[tables.Row]) -> str:
+    rehearsal, problem, sample = study.rehearsal, study.problem, study.rehearsal.sample
+    groups = f", in whole groups of {sample.group_size}" if sample.group_size > 1 else ""
+    target = rehearsal.truth_target.label.removeprefix("your ").replace("target", "own")
+    assumptions = {
+        tables.HELD_OUT: f"S comes from a random subset of your {sample.n} mocks{groups}, and the "
+        "others are the data. This assumes that the mocks scatter as the data do. The errors "
+        "include the noise of this finite set.",
+        tables.DRAWN: f"fewer than {_LEAST_HELD_OUT} mocks would be left to hold out, so mocks"
+        f"{groups} and data are drawn from the stand-in. This assumes Gaussian data. The errors "
+        f"include the change under other stand-ins that {sample.n} mocks could have given.",
+    }
+    done, total = sum(map(len, study.scores.values())), sum(jobs for _, jobs in study.plans)
+    best = tables.best_rows(rows, rehearsal)
+    notable = [
+        row
+        for row in rows
+        if row["mocks"] == min(best, key=lambda count: abs(count - sample.n))
+        and (row["method"] == study.own_label or row is best[row["mocks"]])
+    ]
+    sections = [
+        f"== {study.instance.name} ==",
+        f"Unfinished: {done} of {total} jobs." if done < total else "",
+        f"{sample.p} bins and {sample.n} mocks; linearised in {', '.join(problem.names)} "
+        f"({problem.measurable} independent directions) {problem.assumptions}. With the linear "
+        f"terms, the data constrain {problem.constrained:.1f} of {problem.total}. The first four "
+        f"results are of the joint region of {', '.join(rehearsal.names)}, and the verdict is on "
+        "its 1-D and 2-D marginals at 95%. Errors and log score are relative to those under a "
+        f"stand-in for the true covariance: your S shrunk towards the {target} target, and "
+        "stretched along the model to the scatter of held-out mocks. A form is left out where it "
+        "would be refused, as an unshrunk one is with fewer mocks than bins.",
+        *(
+            f"Source {each}: {assumptions[each]}"
+            for each in dict.fromkeys(r["source"] for r in rows)
+        ),
+        tables.main_table(rows, rehearsal),
+        _doubts(rows),
+        tables.marginal_table(notable, rehearsal) if notable else "",
+        f"Your input has: {study.own_label}." if study.own_label else "",
+        tables.verdict_lines(best, rows),
+    ]
+    return "\n\n".join(filter(None, sections))
+
+
+def _doubts(rows: list[tables.Row]) -> str:
+    lines = []
+    if any(tables.CANNOT_TELL in row["verdict"] for row in rows):
+        lines.append(
+            f"Where the verdict says `{tables.CANNOT_TELL}`, a 95% coverage may be off by more "
+            f"than {tables.PRECISION}. If more --replications do not shrink its error, only more "
+            "mocks will."
+        )
+    if any(row["refused sets"] for row in rows):
+        lines.append(
+            "Some sets of mocks were refused, as when rare counts tie two bins together. They are "
+            "left out, and counted in the CSV."
+        )
+    return " ".join(lines)

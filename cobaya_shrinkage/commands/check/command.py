@@ -1,0 +1,176 @@
+"""`cobaya-shrinkage check`: every start-up check, and advice, with no sampling and no output."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...common.errors import InputError, listing
+from ...inputs.options.data import Observed
+from ...inputs.options.relations import Relations
+from ...model import missing_derivatives
+from ...model.building import Instance, Point, load_instances, read_input, reference_point
+from ...model.differences import outdated_derivatives
+from ...model.error_check import check_errors, count_warnings
+from ...model.linearised import Linearised, linearise
+from ...model.theory_failures import lost_near_reference
+from ...output.numbers import number
+from ...stats.covariance.sample import SampleCovariance
+from ...stats.covariance.shrunk import ShrunkCovariance
+from ...stats.forms import hartlap_factor
+from ...stats.likelihood.method import ADVISED
+from ...stats.likelihood.residual_likelihood import FixedAlpha
+from .advice import advise, inflation
+from .target_facts import target_facts
+
+Facts = list[tuple[str, str]]
+
+
+def check_input(file: Path) -> str:
+    with tempfile.TemporaryDirectory() as scratch:
+        info, notes = _with_passing_derivatives(read_input(file), Path(scratch))
+        instances = load_instances(info)
+        sections, model = list(map(_describe, instances)), instances[0].model
+    lost = lost_near_reference(model, reference_point(model))
+    return "\n\n".join([*sections, *notes, *(f"WARNING: {message}" for message in lost)])
+
+
+def _with_passing_derivatives(info: dict[str, Any], folder: Path) -> tuple[dict, list[str]]:
+    names = list(missing_derivatives.derivative_files(info, folder))
+    if not names:
+        return info, []
+    files = {name: folder / f"{i}.npz" for i, name in enumerate(names)}
+    rough = load_instances(missing_derivatives.before_calibration(info, names))
+    missing_derivatives.write_derivatives(rough, reference_point(rough[0].model), files)
+    note = (
+        f"There is no `derivatives` file for {listing(names)}, so this check took them at `ref`. "
+        "`cobaya-shrinkage fit` takes its own. For cobaya-run, write them with "
+        "`cobaya-shrinkage derivatives INPUT.yaml`."
+    )
+    return missing_derivatives.with_derivatives(info, files), [note]
+
+
+def _describe(instance: Instance) -> str:
+    measurement, setup = instance.measurement, instance.setup
+    observed, shrunk = measurement.observed, measurement.shrunk
+    sample, point = shrunk.sample, reference_point(instance.model)
+    n, p = sample.independent, sample.p
+    sims = ".inf, an exact covariance" if sample.is_exact else f"{n} ({n / p:.3g} p)"
+    terms = instance.templates_at(point)
+    quad = instance.likelihood.current_derived.get(f"quad_{instance.likelihood.tag}", np.nan)
+    names, amplitudes = ", ".join(instance.varied) or "none", terms.count if terms else 0
+    facts = [("data", _series_line(observed, i)) for i in range(len(observed.bins.series))]
+    facts += [
+        ("S", measurement.origin_of_sample),
+        *_relations(instance),
+        ("after cuts", f"p = {p} of {observed.size} bins, n_sims = {sims}"),
+        ("parameters", f"{names}; {amplitudes} amplitudes integrated"),
+        *setup.facts.items(),
+        ("method", _method_line(instance)),
+        *target_facts(shrunk, setup.method),
+        ("conditioning", _conditioning_line(shrunk)),
+        ("Hartlap factor", _hartlap_line(sample)),
+        ("reference point", f"the prediction is finite there, with q = {number(quad, 4)}"),
+        *_assessment(instance, point),
+    ]
+    return "\n".join(
+        [instance.name, *(f"  {label and label + ':':19} {text}" for label, text in facts)]
+    )
+
+
+def _assessment(instance: Instance, point: Point) -> Facts:
+    """What depends on the derivatives and the priors."""
+    sample, outdated = instance.measurement.shrunk.sample, outdated_derivatives(instance, point)
+    if sample.is_exact:
+        advice_line = ("advised form", "gaussian, which is right if the covariance is exact.")
+        return [*(("WARNING", message) for message in instance.setup.warnings), advice_line]
+    try:
+        problem = linearise(instance, point)
+    except InputError as error:
+        return [
+            *(("WARNING", message) for message in instance.setup.warnings + outdated),
+            ("advice", f"none without derivatives, so move `ref` or lower `proposal`. {error}"),
+        ]
+    count, advice = round(problem.constrained), advise(instance, problem)
+    errors, doubts = _errors_line(instance, problem)
+    warnings = count_warnings(instance, problem) + outdated + doubts
+    if not advice.form.startswith("calibrated"):
+        warnings = [text.replace(ADVISED, "the form that is advised below") for text in warnings]
+    return [
+        (
+            "constrained",
+            f"{problem.constrained:.1f} of {problem.total} parameters and amplitudes "
+            f"{problem.assumptions}, which for percival means n_params: {count}",
+        ),
+        ("Dodelson-Schneider", _inflation_line(sample.independent, sample.p, count)),
+        ("quoted / scatter", errors),
+        *(("WARNING", message) for message in warnings),
+        ("advised form", advice.form),
+        ("advised target", advice.target),
+    ]
+
+
+def _relations(instance: Instance) -> Facts:
+    relations, sample = (
+        Relations.of(instance.block.inputs.mocks),
+        instance.measurement.shrunk.sample,
+    )
+    worth = f"counted as {sample.independent} independent mocks"
+    if relations.resampling:
+        return [("resampling", f"{relations.resampling}, {worth}")]
+    if sample.group_size > 1:
+        shared = f"whose means keep {sample.shared:.0%} of a mock's variance"
+        return [("group_size", f"{sample.group_size}: {sample.groups} groups, {shared}, {worth}")]
+    return []
+
+
+def _errors_line(instance: Instance, problem: Linearised) -> tuple[str, list[str]]:
+    try:
+        check = check_errors(instance, problem)
+    except InputError as error:
+        return f"the errors were not tested. {error}", []
+    ratios = ", ".join(f"{name} {check.ratio(i)}" for i, name in enumerate(check.names))
+    return f"{ratios} ({check.origin})", check.warnings
+
+
+def _series_line(observed: Observed, index: int) -> str:
+    series, size = observed.bins.series[index], (observed.bins.series_of == index).sum()
+    coordinates = observed.kept_bins.coordinates[observed.kept_bins.series_of == index]
+    line = f"{series.origin}, {series.name}: {len(coordinates)} of {size} bins kept"
+    if len(coordinates) and np.isfinite(coordinates).all():
+        line += f", from {number(coordinates.min(), 6)} to {number(coordinates.max(), 6)}"
+    return line
+
+
+def _method_line(instance: Instance) -> str:
+    method, likelihood = instance.setup.method, instance.setup.likelihood
+    line = f"form {method.form}, shrinkage {method.shrinkage}"
+    if method.shrinks:
+        line += f", {instance.measurement.shrunk.target.kind} target"
+    if isinstance(likelihood, FixedAlpha):
+        line += f", alpha = {number(likelihood.alpha, 6)}"
+    return line
+
+
+def _conditioning_line(shrunk: ShrunkCovariance) -> str:
+    variances = shrunk.sample.variances
+    line = f"the variances span {number(variances.max() / variances.min())}; "
+    if shrunk.sample.singular:
+        return line + f"S is singular, of rank {shrunk.sample.rank}"
+    subject = {"spherical": "S", "diagonal": "the correlation matrix"}.get(shrunk.target.kind)
+    return line + f"{subject or 'T^-1 S'} has condition number {number(shrunk.condition_number(1))}"
+
+
+def _hartlap_line(sample: SampleCovariance) -> str:
+    n, p = sample.independent, sample.p
+    if sample.is_exact:
+        return "none: the covariance is exact"
+    return f"{hartlap_factor(n, p):.4f}" if n > p + 2 else "none: n_sims <= p + 2"
+
+
+def _inflation_line(n: int, p: int, n_params: int) -> str:
+    factor = inflation(n, p, n_params)
+    if factor == np.inf:
+        return "none: n_sims <= p + 4"
+    return f"{factor**2:.4f} in variance, so the noise in S widens errors by {factor - 1:.1%}"

@@ -1,0 +1,236 @@
+"""The part of a report that concerns one likelihood in one chain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...common.errors import listing
+from ...common.options import as_list
+from ...inputs.derivative_file import Derivatives
+from ...inputs.options.method import declares_exact
+from ...model.building import Instance
+from ...model.chain_origin import priors_changed_by_post
+from ...model.chains import Chain
+from ...model.differences import outdated_derivatives
+from ...model.error_check import count_warnings
+from ...model.linearised import linearise
+from ...output.files import text_table
+from ...output.numbers import number, with_error
+from ...plugin.parameters import alpha_name, quad_name
+from ...stats.alpha_prior import Beta, power_at_one
+from ...stats.calibration.goodness import Goodness, fitted_templates, goodness_of_fit, hotelling
+from ...stats.forms import make_form
+from ...stats.likelihood.residual_likelihood import Calibrated, FixedAlpha
+from . import plots
+from .alpha_samples import (
+    AlphaSamples,
+    dependent_alpha,
+    marginalised_alpha,
+    reweight,
+    sampled_alpha,
+)
+from .error_report import curvature, errors_against_mocks
+from .fit_plot import plot_fit
+from .grid_edges import edge_warnings
+
+_FAR_FROM_DERIVATIVES = 3.0
+_POOR_FIT = 0.01
+
+
+@dataclass
+class Diagnostics:
+    """`instance` is None where the model cannot be rebuilt. Figures are named after `stem`."""
+
+    chain: Chain
+    block: dict[str, Any]
+    instance: Instance | None
+    stem: Path
+    lines: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+
+    def run(self, priors: Sequence[Beta], evaluations: int) -> None:
+        block, sizes = self.block, self.block["digest"] or {}
+        exact, counted = declares_exact(block["n_sims"]), f"{sizes.get('n_sims', '?')} simulations"
+        self.lines.append(
+            f"Form {block['form']}, shrinkage {block['shrinkage']}; "
+            f"{sizes.get('bins', '?')} bins, {'an exact covariance' if exact else counted}."
+        )
+        alpha = self._alpha_samples(evaluations)
+        if alpha is not None:
+            self.lines.append(f"alpha = {with_error(alpha.mean, alpha.deviation)}.")
+            plots.plot_alpha(alpha, Path(f"{self.stem}_alpha"))
+        if self.instance is None:
+            self._without_model()
+        else:
+            self._with_model(self.instance, alpha, evaluations)
+        if alpha is not None and alpha.prior is None:
+            self.lines.append("It is a function of other parameters, so it is not reweighted.")
+        elif alpha is not None:
+            self._under_other_priors(alpha, priors)
+
+    def _alpha_samples(self, evaluations: int) -> AlphaSamples | None:
+        name = alpha_name(self.block["tag"])
+        if self.block["shrinkage"] == "sample":
+            sampled = name in self.chain.sampled
+            return (sampled_alpha if sampled else dependent_alpha)(self.chain, name)
+        if self.block["shrinkage"] != "marginalize":
+            return None
+        if self.instance is None:
+            self.left_out += ["alpha's posterior", "the reweighting to other priors"]
+            return None
+        return marginalised_alpha(self.chain, self.instance, evaluations)
+
+    def _with_model(
+        self, instance: Instance, samples: AlphaSamples | None, evaluations: int
+    ) -> None:
+        chain, measurement = self.chain, instance.measurement
+        shrunk, observed = measurement.shrunk, measurement.observed
+        point = {name: chain.best_fit[name] for name in chain.sampled}
+        prediction = instance.predict(point)
+        if samples is not None:
+            alpha = samples.mean
+        elif isinstance(instance.setup.likelihood, FixedAlpha):
+            alpha = instance.setup.likelihood.alpha
+        else:
+            alpha = instance.model.provider.params[alpha_name(self.block["tag"])]
+        if samples is None:
+            self.lines.append(f"alpha is fixed at {plots.format_alpha(alpha)}.")
+        self.lines.append(
+            f"Condition numbers, relative to the {shrunk.target.kind} target: "
+            f"{number(shrunk.condition_number(1))} for S, "
+            f"{number(shrunk.condition_number(alpha))} as shrunk."
+        )
+        plots.plot_eigenvalues(shrunk, alpha, Path(f"{self.stem}_eigenvalues"))
+        problem = linearise(instance, point)
+        self.warnings += count_warnings(instance, problem)
+        residual, templates = observed.data - prediction, problem.terms
+        columns = [np.zeros((len(prediction), 1)), problem.derivatives]
+        if templates is not None:
+            columns.append(templates.columns)
+            prediction = prediction + fitted_templates(shrunk, alpha, residual, templates)
+        errors = np.sqrt(alpha * shrunk.sample.variances + (1 - alpha) * shrunk.target.variances)
+        goodness = goodness_of_fit(shrunk, alpha, residual, np.hstack(columns))
+        plot_fit(observed, instance.kind, prediction, errors, goodness, Path(f"{self.stem}_fit"))
+        self._report_goodness(goodness)
+        self.warnings += edge_warnings(chain, instance)
+        for findings in (
+            errors_against_mocks(chain, instance, problem, alpha),
+            curvature(chain, instance, problem, alpha, evaluations),
+        ):
+            self.lines += findings.lines
+            self.warnings += findings.warnings
+        if isinstance(instance.setup.likelihood, Calibrated) and shrunk.target.is_learned:
+            self._check_priors_after_post(instance)
+        if stored := instance.stored_derivatives:
+            self._check_derivative_point(stored)
+            self.warnings += outdated_derivatives(instance, point)
+
+    def _check_priors_after_post(self, instance: Instance) -> None:
+        """Warn if `post` changed priors, but kept a ln L that was calibrated under the old ones."""
+        if changed := priors_changed_by_post(self.chain.prefix, instance.name, instance.varied):
+            self.warnings.append(
+                f"`post` changed the priors ({listing(changed)}), but kept the ln L that was "
+                "calibrated under the old ones, so errors may be too small. In the `post` block, "
+                f"list {instance.name} under both `remove` and `add`, which calibrates it again."
+            )
+
+    def _without_model(self) -> None:
+        self.left_out += ["the eigenvalues", "the plot of the fit"]
+        if self.block["form"] == "calibrated":
+            self.left_out.append("the distance from the point of the derivatives")
+        sizes, quad = self.block["digest"], quad_name(self.block["tag"])
+        # Without the model, the parameters can be counted only if all belong to this likelihood.
+        countable = len(self.chain.info["likelihood"]) == 1 and not _has_linear_terms(self.block)
+        if sizes and countable and self.block["shrinkage"] in ("none", 1):
+            freedom = sizes["bins"] - len(self.chain.sampled)
+            least = self.chain.samples[quad].min()
+            self._report_goodness(
+                hotelling(least, sizes["n_sims"], freedom) if freedom > 0 else None
+            )
+        else:
+            self.lines.append(f"{quad} = {number(self.chain.best_fit[quad], 4)} at the best fit.")
+            self.left_out.append("the p-value of the fit")
+        self.left_out.append("the test of the errors")
+
+    def _report_goodness(self, goodness: Goodness | None) -> None:
+        quad = quad_name(self.block["tag"])
+        best = number(self.chain.best_fit.get(quad, 0), 4)
+        line = f"Goodness of fit: {quad} = {best} in the best row"
+        if goodness is None:
+            self.lines.append(f"{line}. The parameters leave no degree of freedom to test.")
+            return
+        self.lines.append(
+            f"{line}, and {number(goodness.quad, 4)} at its least, on {goodness.freedom} degrees "
+            f"of freedom. A right model gives {number(goodness.expected, 4)} on average, so p = "
+            f"{number(goodness.p_value, 2)} (from {goodness.reference})."
+        )
+        if goodness.p_value < _POOR_FIT:
+            self.warnings.append(
+                f"The fit is poor (p = {number(goodness.p_value, 2)}): the model or the mocks do "
+                "not describe the data, and the constraints should not be trusted."
+            )
+        if goodness.p_value > 1 - _POOR_FIT / 10:
+            self.warnings.append("The fit is too good: check `covariance_scale` and the mocks.")
+
+    def _check_derivative_point(self, stored: Derivatives) -> None:
+        samples = self.chain.samples
+        distances = {
+            name: abs(samples.mean(name) - value) / samples.std(name)
+            for name, value in zip(stored.names, stored.point, strict=True)
+            if name in self.chain.sampled
+        }
+        far = [
+            f"{d:.1f} sigma in {name}" for name, d in distances.items() if d > _FAR_FROM_DERIVATIVES
+        ]
+        if far:
+            self.warnings.append(
+                f"The posterior lies far from the point of the derivatives: {', '.join(far)}. Run "
+                f"`cobaya-shrinkage derivatives INPUT.yaml --chain {self.chain.prefix} --force`, "
+                "and sample again."
+            )
+
+    def _under_other_priors(self, alpha: AlphaSamples, priors: Sequence[Beta]) -> None:
+        results = {}
+        for beta in priors:
+            title = f"Beta({beta[0]:g}, {beta[1]:g})"
+            if not self._is_proper(beta):
+                self.warnings.append(f"Under {title} the posterior of alpha would be improper.")
+                continue
+            results[title] = result = reweight(self.chain, alpha, beta)
+            if result.remedy:
+                self.warnings.append(
+                    f"Too few samples carry the weight under {title}: about {result.effective:.0f}"
+                    f", {result.share:.0%} of the effective ones. {result.remedy}"
+                )
+        if not results:
+            return
+        rows = [
+            [
+                name,
+                *(
+                    f"{r.shifts[name]:+.2f} sigma, sd x {r.ratios[name]:.2f}"
+                    for r in results.values()
+                ),
+            ]
+            for name in self.chain.shown
+        ]
+        rows.append(["effective samples", *(f"{r.effective:.0f}" for r in results.values())])
+        table = text_table(rows, ["parameter", *results])
+        self.lines.append(f"Under other priors for alpha, by reweighting:\n\n{table}")
+
+    def _is_proper(self, beta: Beta) -> bool:
+        sizes = self.block["digest"]
+        if not sizes:
+            return True
+        n, p = sizes["n_sims"], sizes["bins"]
+        return power_at_one(make_form(self.block["form"], n, p), p, min(n - 1, p), beta) > 0
+
+
+def _has_linear_terms(block: dict[str, Any]) -> bool:
+    parts = [part for part in as_list(block.get("prediction")) if isinstance(part, dict)]
+    own = any(part.get("linear_terms") or part.get("kind") == "galaxy_eft" for part in parts)
+    return own or bool(block["linear_nuisance"])

@@ -1,0 +1,160 @@
+"""A Cobaya model in which each slow piece comes from a surrogate.
+
+A theory that another likelihood needs stays, and computes only what that one asks for.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from cobaya.likelihood import Likelihood
+from cobaya.model import Model
+from cobaya.theory import Theory
+
+from ..common.arrays import Array
+from ..common.errors import OutsideDomain
+from ..model.building import Instance
+from ..output.quiet import quiet
+from ..plugin.block import Block
+from ..plugin.helper import RecentResults
+from ..plugin.likelihood import Predicted, ShrinkageLikelihood
+from ..plugin.setup import Setup
+from ..predictions.base.tabulated import Table
+from .slow_parts import DERIVED, theories_with_outputs
+
+# From a piece's variables to its table, or to None where the likelihood is to be zero.
+Source = Callable[[Array], Table | None]
+
+
+class _Piece(Theory):
+    source: Source
+
+    def __init__(self, name: str, variables: Sequence[str], outputs: Sequence[str]) -> None:
+        self.product = "emulated_" + name
+        lists = {"input_params": list(map(_alias, variables)), "output_params": list(outputs)}
+        super().__init__({**lists, "provides": list(outputs), "stop_at_error": True}, self.product)
+        self._aliases = lists["input_params"]
+
+    def get_can_provide(self) -> list[str]:
+        return [self.product]
+
+    def calculate(self, state: dict[str, Any], want_derived: bool = True, **params: float) -> bool:
+        table = state[self.product] = self.source(np.array([params[x] for x in self._aliases]))
+        if table is not None and self.output_params:
+            state["derived"] = {name: table[name].tolist() for name in self.output_params}
+        return table is not None
+
+
+class _Emulated(ShrinkageLikelihood):
+    """Stands before the user's own class, and shares the exact likelihood's `Setup`."""
+
+    _exact: Any
+    _is_rough: Callable[[], bool]
+
+    get_requirements = ShrinkageLikelihood.get_requirements
+
+    def get_helper_theories(self) -> dict[str, Any]:
+        return {}
+
+    def initialize_with_provider(self, provider: Any) -> None:
+        Likelihood.initialize_with_provider(self, provider)
+
+    def _setup_for(self, block: Block) -> Setup:
+        return self._exact._setup
+
+    def _prediction_requirements(self) -> dict[str, Any]:
+        return {"emulated_" + self.get_name(): None}
+
+    def _table(self, params: Mapping[str, float]) -> Table:
+        return self.provider.get_result("emulated_" + self.get_name())
+
+    def _predict(self, params: Mapping[str, float]) -> Predicted:
+        """A rough table may be unphysical, such as a negative spectrum under a root."""
+        if not self._is_rough():
+            return super()._predict(params)
+        try:
+            with np.errstate(all="ignore"):
+                predicted = super()._predict(params)
+        except (ValueError, np.linalg.LinAlgError):
+            raise OutsideDomain from None
+        return predicted if predicted and np.abs(predicted[0]).max() < 1e100 else None
+
+
+class EmulatedModel:
+    """While it is `rough`, a table that makes no sense gives zero likelihood and no error."""
+
+    def __init__(self, exact: Sequence[Instance], pieces: Mapping[str, Sequence[str]]) -> None:
+        self.pieces, self.rough = pieces, True
+        original, names = exact[0].model, [name for name in pieces if name != DERIVED]
+        info = original.info()
+        replaced = theories_with_outputs(original, names) if DERIVED in pieces else []
+        outputs = [name for theory in replaced for name in theory.output_params]
+        self._theories = {
+            name: _Piece(name, variables, outputs if name == DERIVED else [])
+            for name, variables in pieces.items()
+        }
+        theories = info.get("theory") or {}
+        for name, block in theories.items():
+            block["output_params"] = [x for x in block.get("output_params", []) if x not in outputs]
+            if declared := getattr(original.theory[name], "params", None):
+                block["params"] = {x: entry for x, entry in declared.items() if x not in outputs}
+        theories |= {each.product: {"external": each} for each in self._theories.values()}
+        # A sampled parameter may be dropped, and then reaches no theory under its own name.
+        for name in {name for variables in pieces.values() for name in variables}:
+            info["params"][_alias(name)] = {"value": _copy_of(name), "derived": False}
+        for name in names:
+            likelihood = original.likelihood[name]
+            members = {"_exact": likelihood, "_is_rough": lambda _: self.rough}
+            bases = (_Emulated, type(likelihood))
+            info["likelihood"][name].pop("class", None)
+            info["likelihood"][name]["external"] = type("Emulated", bases, members)
+        with quiet():
+            self.model = Model(
+                info["params"],
+                info["likelihood"],
+                info.get("prior"),
+                theories,
+                packages_path=info.get("packages_path"),
+                allow_renames=False,
+                skip_unused_theories=True,
+            )
+        self.instances = [Instance(self.model, self.model.likelihood[each.name]) for each in exact]
+        self._emulated = [self.model.likelihood[name] for name in names]
+        self.columns = {
+            name: [self.model.prior.params.index(each) for each in variables]
+            for name, variables in pieces.items()
+        }
+
+    @property
+    def slow(self) -> list[int]:
+        """The sampled parameters that move any piece."""
+        return sorted({i for columns in self.columns.values() for i in columns})
+
+    @property
+    def needs_theory(self) -> bool:
+        """For other likelihoods."""
+        used = set(self.model._component_order) - set(self._theories.values())
+        return any(theory in used for theory in self.model.theory.values())
+
+    def use(self, sources: Mapping[str, Source]) -> None:
+        for name, source in sources.items():
+            self._theories[name].source = source
+        for component in (*self._theories.values(), *self.model.likelihood.values()):
+            component._states.clear()
+        for likelihood in self._emulated:
+            likelihood._recent = RecentResults()
+
+    def use_tables(self, tables: Mapping[str, Table]) -> None:
+        """These at every point."""
+        self.use({name: lambda _, table=table: table for name, table in tables.items()})  # type: ignore[misc]
+
+    def log_like(self, point: Array) -> float:
+        return float(self.model.loglike(point, return_derived=False))
+
+
+def _alias(name: str) -> str:
+    return f"emulated__{name}"
+
+
+def _copy_of(name: str) -> str:
+    return f"lambda {name}: {name}"

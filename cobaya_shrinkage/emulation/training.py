@@ -1,0 +1,158 @@
+"""Surrogates over the posterior: where to call the theory, and which polynomial to fit."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import InputError
+from ..model.peak import Posterior
+from .emulated_model import EmulatedModel
+from .exact_calls import TheoryCalls
+from .slow_parts import DERIVED, Call
+from .surrogate import Region, Surrogate, flatten, shapes_of, unflatten
+
+# The calls are spread this much wider than the posterior, so that its tails lie among them.
+_SPREAD = 1.6
+# Where a posterior fills a corner of its prior, no call can lie beyond it.
+_MARGIN = 1.15
+_HIGHEST_DEGREE = 8
+# With fewer, a polynomial swings between the calls.
+_CALLS_FOR_EACH_TERM = 1.5
+_MOST_JUDGES = 48
+# A further term or logarithm must lower the error by this factor, or it may have won by chance.
+_WORTHWHILE = 0.95
+Score = Callable[[Array], float]
+
+
+def first_count(emulated: EmulatedModel) -> int:
+    """Twice the terms of a cubic, or of a quadratic where the variables are many."""
+    k = max(map(len, emulated.columns.values()))
+    return max(12, 2 * math.comb(k + 3, 3) if k <= 4 else round(1.6 * math.comb(k + 2, 2)))
+
+
+def calls_near(draws: Array, emulated: EmulatedModel, calls: Sequence[Call]) -> list[Call]:
+    slow = emulated.slow
+    region = Region.around(draws[:, slow])
+    limit = 1.1 * _SPREAD * region.radii(draws[:, slow]).max()
+    return [c for c in calls if c.tables and region.radii(c.point[slow]) <= limit]
+
+
+def train(
+    calls: TheoryCalls, emulated: EmulatedModel, draws: Array, count: int, rng: np.random.Generator
+) -> dict[str, Surrogate]:
+    """On `count` calls around the posterior's `draws`, or as many as are left."""
+    near = calls_near(draws, emulated, calls.known)
+    lacking = min(count - len(near), calls.left)
+    if lacking > 0:
+        calls.at(_design(draws, emulated, near, lacking, rng), "training")
+    near = calls_near(draws, emulated, calls.known)
+    return {name: _surrogate(name, emulated, near, draws) for name in emulated.pieces}
+
+
+def _design(
+    draws: Array,
+    emulated: EmulatedModel,
+    near: Sequence[Call],
+    count: int,
+    rng: np.random.Generator,
+) -> list[Array]:
+    """A third fill the largest gaps, which are mostly at the rim; the rest follow the posterior."""
+    slow, posterior = emulated.slow, Posterior(emulated.model)
+    region, candidates = Region.around(draws[:, slow]), rng.permutation(np.unique(draws, axis=0))
+    mean = draws.mean(axis=0)
+    wide = np.clip(mean + _SPREAD * (candidates - mean), *posterior.bounds.T)
+    # What an external prior excludes, the theory may not survive.
+    allowed = np.isfinite([emulated.model.logprior(point) for point in wide])
+    candidates = np.where(allowed[:, None], wide, candidates)
+    whitened = (candidates[:, slow] - region.centre) @ region.whitener
+    chosen = list(range(min(count - count // 3, len(candidates))))
+    taken = [*whitened[chosen], *((c.point[slow] - region.centre) @ region.whitener for c in near)]
+    gaps = np.min([np.linalg.norm(whitened - each, axis=1) for each in taken], axis=0)
+    while len(chosen) < count and gaps.max() > 0:
+        chosen.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, np.linalg.norm(whitened - whitened[chosen[-1]], axis=1))
+    return list(candidates[chosen])
+
+
+def _surrogate(name: str, emulated: EmulatedModel, near: Sequence[Call], draws: Array) -> Surrogate:
+    """The degree and the logarithms that do best on calls which are left out in turn."""
+    columns = emulated.columns[name]
+    points, tables = np.array([c.point[columns] for c in near]), [c.tables[name] for c in near]
+    region = Region.around(draws[:, columns])
+    best, least = None, math.inf
+
+    def attempt(degree: int, log_inputs: Array, logs: bool) -> bool | None:
+        nonlocal best, least
+        if degree > 1 and _CALLS_FOR_EACH_TERM * math.comb(len(columns) + degree, degree) > len(
+            near
+        ):
+            return None
+        fit = Surrogate.fitted(points, tables, degree, log_inputs, logs)
+        if fit is None:
+            return None
+        error = score(fit[1])
+        if best is None or error < _WORTHWHILE * least:
+            best, least = fit[0], error
+            return True
+        return False
+
+    plain = np.zeros(len(columns), dtype=bool)
+    if len(near) > len(columns) + 2:
+        radii = region.radii(points)
+        inner = np.argsort(radii)[: max(len(near) * 2 // 3, 4)]
+        judges = inner[:: 1 + len(inner) // _MOST_JUDGES]
+        score = _score(name, emulated, [near[i] for i in judges], judges)
+        _try_degrees(attempt, plain)
+    if best is None:
+        raise InputError(
+            f"{len(near)} exact calls near the posterior are too few to emulate {len(columns)} "
+            "parameters. Raise --max-calls, or sample the exact model with --exact."
+        )
+    is_positive = Posterior(emulated.model).bounds[columns, 0] > 0
+    for i in np.flatnonzero(is_positive):
+        attempt(
+            best.polynomial.degree,
+            best.log_inputs | (np.arange(len(plain)) == i),
+            bool(best.signs.any()),
+        )
+    if best.log_inputs.any():
+        _try_degrees(attempt, best.log_inputs)
+    reach = min(_MARGIN * radii.max(), _SPREAD * region.radii(draws[:, columns]).max())
+    return replace(best, region=replace(region, reach=reach))
+
+
+def _try_degrees(attempt: Callable[[int, Array, bool], bool | None], log_inputs: Array) -> None:
+    for degree in range(1, _HIGHEST_DEGREE + 1):
+        if None in [attempt(degree, log_inputs, logs) for logs in (False, True)]:
+            return
+
+
+def _score(name: str, emulated: EmulatedModel, judges: Sequence[Call], rows: Array) -> Score:
+    """Of held-out tables: their error in ln L, or in the scatter of each derived parameter."""
+    if name == DERIVED:
+        exact = np.array([flatten(call.tables[name]) for call in judges])
+        scales = exact.std(axis=0) + 1e-6 * np.abs(exact).max(axis=0) + np.finfo(float).tiny
+        return lambda held_out: float(
+            np.nanmax([0, *(held_out[rows] - exact).std(axis=0) / scales])
+        )
+
+    def log_likes(tables: Sequence[dict]) -> Array:
+        values = []
+        for call, table in zip(judges, tables, strict=True):
+            emulated.use_tables({**call.tables, name: table})
+            values.append(emulated.log_like(call.point))
+        return np.array(values)
+
+    shapes, right = shapes_of(judges[0].tables[name]), log_likes([c.tables[name] for c in judges])
+
+    def score(held_out: Array) -> float:
+        usable = np.isfinite(right)
+        errors = (
+            log_likes([unflatten(row, shapes) for row in held_out[rows]])[usable] - right[usable]
+        )
+        return float(np.sqrt(np.mean(np.nan_to_num(errors, neginf=1e6, nan=1e6) ** 2)))
+
+    return score

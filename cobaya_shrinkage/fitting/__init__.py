@@ -1,1 +1,0 @@
-"""`cobaya-shrinkage fit`: from an input to a converged chain, with few calls of the theory."""

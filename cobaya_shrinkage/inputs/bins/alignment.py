@@ -1,0 +1,195 @@
+"""The one place where another array's bins are paired with the data's."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.corrections import corrected
+from ...common.errors import InputError, listing, warn
+from .bins import Bins, Series
+from .pairing import BY_POSITION, pair_by_coordinates
+
+# The positions of the bins under each label, column by column. Unlabelled bins are under "".
+Groups = dict[str, list[Array]]
+Labelling = Callable[[Series], str]
+
+
+class OtherSize(InputError):
+    """Bins that only their position could pair are not equally many. Callers say it better."""
+
+
+def _in_full(series: Series) -> str:
+    return f"{series.table} {series.label}" if series.table and series.label else ""
+
+
+def _last_of_path(series: Series) -> str:
+    return series.table.rpartition("/")[2]
+
+
+def _multipole(series: Series) -> str:
+    return series.label if series.multipole is None else str(series.multipole)
+
+
+# From the most to the least that two files may have in common.
+_LABELLINGS: tuple[Labelling, ...] = (
+    _in_full,
+    lambda series: "" if series.is_nameless else series.label,
+    lambda series: series.table,
+    _last_of_path,
+    # One file may keep under a key what the other has in a column of that name.
+    lambda series: _last_of_path(series) if series.is_nameless else series.label,
+)
+
+
+def align(data: Bins, other: Bins, name: str) -> Array:
+    """The position in `other` of each bin of `data`. `name` is the option that gave `other`.
+
+    Labels decide where both have them, and position where they have none in common.
+    """
+    order = _align_parts(data, other, name)
+    if len(data) == len(other) and not np.array_equal(order, np.arange(len(data))):
+        note_pairing_by_label(name)
+    return order
+
+
+def note_pairing_by_label(name: str) -> None:
+    reason = f"`{name}` is now paired with `data` by its labels, not by position"
+    corrected("aligned_by_label", reason, fingerprinted=True)
+
+
+def _align_parts(data: Bins, other: Bins, name: str) -> Array:
+    parts = [
+        [np.flatnonzero(bins.part_of == part) for part in np.unique(bins.part_of)]
+        for bins in (data, other)
+    ]
+    if len(parts[0]) == len(parts[1]) > 1 and not _labels_cross_parts(data, other):
+        with suppress(OtherSize):
+            pairs = zip(*parts, strict=True)
+            return np.concatenate([b[_align(data.take(a), other.take(b), name)] for a, b in pairs])
+    return _align(data, other, name)
+
+
+def _align(data: Bins, other: Bins, name: str) -> Array:
+    for wanted, found in (
+        *((_groups(data, each), _groups(other, each)) for each in _LABELLINGS),
+        (_by_word(data), _by_word(other)),
+    ):
+        shared = [label for label in wanted if label and label in found]
+        if len(shared) == len(wanted):
+            return _by_label(data, other, wanted, found, name)
+        if shared and _are_sure(data, other):
+            if not _rest_is_positional(data, other, wanted, found, name):
+                raise _unmatched(data, other, wanted, found, name)
+            break
+    wanted, found = _groups(data, _multipole), _groups(other, _multipole)
+    formats = [{series.format for series, _ in bins.by_series()} for bins in (data, other)]
+    if "" not in wanted and (set(wanted) == set(found) or "" not in formats[1]):
+        if set(wanted) <= set(found):
+            return _by_label(data, other, wanted, found, name)
+        if set(wanted) & set(found):
+            raise _unmatched(data, other, wanted, found, name)
+    if "" not in formats[0] | formats[1]:
+        if formats[0] == formats[1]:
+            names = [_groups(bins, lambda series: series.name) for bins in (data, other)]
+            raise _unmatched(data, other, names[0], names[1], name)
+        warn(f"{_title(other, name)} is of another format than `data`, so only order pairs them.")
+    if len(data) != len(other):
+        raise OtherSize(f"{_title(other, name)} has {len(other)} bins, and `data` {len(data)}.")
+    return pair_by_coordinates(data, other, name, by_label=False)
+
+
+def _by_label(data: Bins, other: Bins, wanted: Groups, found: Groups, name: str) -> Array:
+    order = np.empty(len(data), dtype=int)
+    for label, columns in wanted.items():
+        pairs = list(zip(columns, found[label], strict=False))
+        if [len(each) for each in columns] != [len(each) for each in found[label]] and (
+            len(columns) > 1 or len(found[label]) > 1
+        ):
+            # One file may stack in a column what the other sets side by side.
+            pairs = [(np.concatenate(columns), np.concatenate(found[label]))]
+        for ours, theirs in pairs:
+            within = pair_by_coordinates(data.take(ours), other.take(theirs), name, by_label=True)
+            order[ours] = theirs[within]
+    return order
+
+
+def _groups(bins: Bins, labelling: Labelling) -> Groups:
+    columns: dict[tuple[str, int], list[Array]] = defaultdict(list)
+    for series, positions in bins.by_series():
+        columns[labelling(series).casefold(), series.column].append(positions)
+    groups: Groups = defaultdict(list)
+    for (label, _), members in columns.items():
+        groups[label].append(np.sort(np.concatenate(members)))
+    return dict(groups)
+
+
+def _by_word(bins: Bins) -> Groups:
+    members = defaultdict(list)
+    for position, word in enumerate(bins.words.tolist()):
+        members[word].append(position)
+    return {word: [np.array(positions)] for word, positions in members.items()}
+
+
+def _are_sure(*both: Bins) -> bool:
+    return not any(series.label_is_doubtful for bins in both for series, _ in bins.by_series())
+
+
+def _rest_is_positional(data: Bins, other: Bins, wanted: Groups, found: Groups, name: str) -> bool:
+    """The shared labels stand in the same places, and nothing says that the rest differ."""
+    shared = set(wanted) & set(found) - {""}
+    if not all(np.array_equal(np.concatenate(wanted[x]), np.concatenate(found[x])) for x in shared):
+        return False
+    ours, theirs = ([x for x in groups if x not in shared] for groups in (wanted, found))
+    if [""] in (ours, theirs):
+        return True
+    if len(ours) != len(theirs):
+        return False
+    for labels in zip(ours, theirs, strict=True):
+        one = data.series[data.series_of[wanted[labels[0]][0][0]]]
+        two = other.series[other.series_of[found[labels[1]][0][0]]]
+        alike = labels[0] in labels[1] or labels[1] in labels[0] or two.label_was_asked
+        differ = None not in (one.multipole, two.multipole) and one.multipole != two.multipole
+        if one.format or two.format or differ or not alike:
+            return False
+    warn(f"`{name}` gives {listing(theirs)} for the data's {listing(ours)}. {BY_POSITION}")
+    return True
+
+
+def _labels_cross_parts(data: Bins, other: Bins) -> bool:
+    for labelling in _LABELLINGS:
+        ours, theirs = (
+            {(labelling(series).casefold(), series.part) for series in bins.series}
+            for bins in (data, other)
+        )
+        only_ours, only_theirs = (
+            {label for label, _ in each} for each in (ours - theirs, theirs - ours)
+        )
+        if (only_ours & only_theirs) - {""}:
+            return True
+    return False
+
+
+def _unmatched(data: Bins, other: Bins, wanted: Groups, found: Groups, name: str) -> InputError:
+    missing = {label: each for label, each in wanted.items() if not label or label not in found}
+    return InputError(
+        f"{_title(other, name)} has nothing for the data's {listing(_names(data, missing))}: it "
+        f"holds {listing(_names(other, found), 12)}. Choose the same spectra in both. {BY_POSITION}"
+    )
+
+
+def _names(bins: Bins, groups: Groups) -> list[str]:
+    """As the file spells them."""
+    names = []
+    for label, columns in groups.items():
+        first = columns[0][0]
+        series = bins.series[bins.series_of[first]]
+        is_series = label in (series.label.casefold(), series.name.casefold(), "")
+        names.append(series.name if is_series or label.isdigit() else label)
+    return names
+
+
+def _title(other: Bins, name: str) -> str:
+    return f"`{name}` ({other.series[other.series_of[0]].origin})"

@@ -1,0 +1,200 @@
+"""What each bin of an array is."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.errors import InputError
+
+# The tag that counts a bin within its series, as the 3 in a column called P0[3].
+ENTRY = "index"
+_MULTIPOLE = re.compile(r"(?:(?:pk?|xi)_?)?(\d)(?:\(\w\))?", re.I)
+_COORDINATE = re.compile(
+    r"(?:k|l|ell|multipole|theta|ang|angle|s|r|z|mu|scale|bin|meanr)_?(?:\d|mid|nom|eff|avg|mean)?",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Series:
+    """One spectrum: a multipole, a tomographic pair, a column of a table.
+
+    `name` is for cuts, messages and plots. `part` counts the sources of the data, and `column`
+    their columns: one may hold several series.
+    """
+
+    name: str
+    origin: str
+    coordinate_name: str = ""
+    part: int = 0
+    column: int = 0
+    place_name: str = "row"
+    # What the file calls it: the unit, group or key that holds it, and its own name there.
+    table: str = ""
+    label: str = ""
+    # The label comes from a comment that may only look like a row of names.
+    label_is_doubtful: bool = False
+    # The user chose the column by that name.
+    label_was_asked: bool = False
+    # From formats that describe their spectra. The data types are those of SACC.
+    format: str = ""
+    data_type: str = ""
+    tracers: tuple[str, ...] = ()
+    coordinate_unit: str = ""
+    has_windows: bool = field(default=False, compare=False)
+
+    @property
+    def is_nameless(self) -> bool:
+        return self.label in ("", "value")
+
+    @property
+    def multipole(self) -> int | None:
+        """From names such as P2, PK2, xi_2, or a group called 2."""
+        names = (self.label, self.table.rpartition("/")[2] if self.is_nameless else "")
+        return next((int(m[1]) for m in map(_MULTIPOLE.fullmatch, names) if m), None)
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Each array has an entry for each bin. The bins of a series need not be adjacent.
+
+    `indices` count along the user's vector before any cut, and `places` are lines or rows of the
+    file. `words` are the rows' labels, and `tags` the file's further coordinates, by their names
+    in lower case. What is unknown is NaN or empty.
+    """
+
+    series: tuple[Series, ...]
+    series_of: Array
+    coordinates: Array
+    indices: Array
+    places: Array
+    words: Array
+    tags: Mapping[str, Array]
+
+    @classmethod
+    def of(
+        cls,
+        series: Sequence[Series],
+        series_of: Array,
+        coordinates: Array | None = None,
+        words: Sequence[str] | Array | None = None,
+        tags: Mapping[str, Array] | None = None,
+    ) -> "Bins":
+        size = len(series_of)
+        return cls(
+            tuple(series),
+            np.asarray(series_of, dtype=int),
+            np.full(size, np.nan) if coordinates is None else np.asarray(coordinates, dtype=float),
+            np.arange(size),
+            np.arange(size),
+            np.full(size, "") if words is None else np.array(words, dtype=str),
+            tags or {},
+        )
+
+    @classmethod
+    def unlabelled(cls, size: int, origin: str, words: Sequence[str] | None = None) -> "Bins":
+        return cls.of([Series("value", origin)], np.zeros(size), words=words)
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    @property
+    def column_of(self) -> Array:
+        return np.array([series.column for series in self.series])[self.series_of]
+
+    @property
+    def part_of(self) -> Array:
+        return np.array([series.part for series in self.series])[self.series_of]
+
+    def by_series(self) -> list[tuple[Series, Array]]:
+        """Each series that has a bin here, with the positions of its bins."""
+        order = np.argsort(self.series_of, kind="stable")
+        numbers, starts = np.unique(self.series_of[order], return_index=True)
+        members = np.split(order, starts[1:])
+        return [(self.series[number], members[i]) for i, number in enumerate(numbers)]
+
+    def take(self, positions: Array) -> "Bins":
+        """The same series, also those left with no bin."""
+        arrays = (self.series_of, self.coordinates, self.indices, self.places, self.words)
+        series_of, coordinates, indices, places, words = (array[positions] for array in arrays)
+        tags = {name: values[positions] for name, values in self.tags.items()}
+        return Bins(self.series, series_of, coordinates, indices, places, words, tags)
+
+    def renumbered(self) -> "Bins":
+        """As a vector of its own: series and columns count in the order in which they appear."""
+        present = list(dict.fromkeys(self.series_of.tolist()))
+        columns = list(dict.fromkeys(self.series[i].column for i in present))
+        series = [self.series[i] for i in present]
+        number = np.zeros(len(self.series), dtype=int)
+        number[present] = np.arange(len(present))
+        return replace(
+            self,
+            series=tuple(replace(each, column=columns.index(each.column)) for each in series),
+            series_of=number[self.series_of],
+            indices=np.arange(len(self)),
+        )
+
+    def place(self, position: int | np.integer) -> str:
+        return f"{self.series[self.series_of[position]].place_name} {self.places[position]}"
+
+    def describe(self, position: int | np.integer) -> str:
+        """Names a bin by its index before cuts, and by its place in the user's file."""
+        series = self.series[self.series_of[position]]
+        where = f"{series.origin}, {self.place(position)}, {series.name}"
+        return f"bin {self.indices[position]} ({where})"
+
+    def require_coordinates(self, purpose: str) -> Array:
+        unknown = np.flatnonzero(~np.isfinite(self.coordinates))
+        if unknown.size:
+            remedy = "Name its column: `data: {file: ..., coordinate: 0, columns: [1]}`."
+            if self.series[self.series_of[unknown[0]]].coordinate_name:
+                remedy = "If that bin is empty, any `min` or `max` in `select` cuts it."
+            raise InputError(
+                f"{purpose} needs a coordinate for every bin, but {self.describe(unknown[0])} has "
+                f"none. {remedy}"
+            )
+        return self.coordinates
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The points at which a window wants one spectrum of the theory.
+
+    `rows` are those of the window that it serves, if it serves only some. A grid that is not
+    `stated` was inferred from a column that may be a mere counter.
+    """
+
+    points: Array
+    multipole: int | None = None
+    rows: Array | None = None
+    stated: bool = True
+
+
+def is_coordinate_name(name: str) -> bool:
+    return _COORDINATE.fullmatch(name) is not None
+
+
+def join_bins(parts: Sequence[Bins]) -> Bins:
+    """End to end, each as one part."""
+    series: list[Series] = []
+    series_of = []
+    for number, part in enumerate(parts):
+        series_of.append(part.series_of + len(series))
+        first = 1 + max((each.column for each in series), default=-1)
+        series += [replace(each, part=number, column=first + each.column) for each in part.series]
+    tags = {
+        name: np.concatenate([part.tags.get(name, np.full(len(part), np.nan)) for part in parts])
+        for name in dict.fromkeys(name for part in parts for name in part.tags)
+    }
+    return Bins(
+        tuple(series),
+        np.concatenate(series_of),
+        np.concatenate([part.coordinates for part in parts]),
+        np.arange(sum(map(len, parts))),
+        np.concatenate([part.places for part in parts]),
+        np.concatenate([part.words for part in parts]),
+        tags,
+    )

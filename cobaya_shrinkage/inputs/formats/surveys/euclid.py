@@ -1,0 +1,106 @@
+"""Euclid's galaxy clustering products: a covariance with a row for each entry, and windows."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ....common.arrays import Array
+from ....common.errors import InputError, warn
+from ...bins.bins import Bins, Grid, Series
+from ...tables.entries import matrix_from_entries
+from ...tables.table import Table
+from ..fits_units import columns_of
+from ..memory import table_of
+
+_WINDOW_UNITS = ("BINS_OUTPUT", "BINS_INPUT", "MIXING_MATRIX")
+
+
+def is_covariance(unit: Any) -> bool:
+    names = {name.upper() for name in unit.columns.names}
+    scales = {"KI", "KJ"} <= names or {"SI", "SJ"} <= names
+    return scales and {"MULTIPOLE-I", "MULTIPOLE-J", "COVARIANCE"} <= names
+
+
+def has_window(units: list[Any]) -> bool:
+    return set(_WINDOW_UNITS) <= {unit.name.upper() for unit in units}
+
+
+def read_covariance(unit: Any, origin: str) -> Table:
+    """Sorted by multipole, then by scale. BAO parameters come last."""
+    columns = {name.upper(): cells for name, cells in columns_of(unit, origin).items()}
+    scale = "K" if "KI" in columns else "S"
+    sides = []
+    for side in "IJ":
+        labels = _labels(columns[f"MULTIPOLE-{side}"])
+        scales = np.where(np.char.isdigit(labels), columns[scale + side], 0.0)
+        sides.append(np.rec.fromarrays([labels, scales], dtype=[("label", "U32"), ("x", float)]))
+    keys, indices = np.unique(np.concatenate(sides), return_inverse=True)
+    rows, others = indices.reshape(2, -1)
+    values = table_of(columns["COVARIANCE"], origin).values
+    bins = _bins(keys["label"], keys["x"], scale, origin)
+
+    def name(i: int) -> str:
+        return f"{bins.series[bins.series_of[i]].name} at {keys['x'][i]:g}"
+
+    matrix = matrix_from_entries(rows, others, values, origin, name)
+    if unit.header.get("CORR_FAC", 1) != 1:
+        warn(
+            f"{origin} states the correction factor {unit.header['CORR_FAC']}, which is not "
+            "applied: `form` corrects for the number of mocks. If it is another factor, give it "
+            "as `covariance_scale`."
+        )
+    return Table(matrix, origin, rows=bins)
+
+
+def read_window(units: list[Any], origin: str) -> Table:
+    """The block W02 takes the theory's quadrupole to the measured monopole."""
+    by_name = {unit.name.upper(): unit for unit in units}
+    measured, theory, blocks = (
+        {
+            key.upper(): np.asarray(cells, float)
+            for key, cells in columns_of(by_name[n], origin).items()
+        }
+        for n in _WINDOW_UNITS
+    )
+    k = measured["K"].ravel()
+    grids = [Grid(theory[f"KP{i}"].ravel(), i) for i in range(9) if f"KP{i}" in theory]
+    ells = [i for i in range(9) if f"W{i}0" in blocks]
+    try:
+        matrix = np.block(
+            [[_block(blocks[f"W{i}{g.multipole}"], k, g) for g in grids] for i in ells]
+        )
+    except (KeyError, ValueError) as error:
+        raise InputError(
+            f"{origin}: the blocks of MIXING_MATRIX do not fit its bins ({error}). Copy it again."
+        ) from None
+    bins = _bins(np.repeat(ells, len(k)).astype(str), np.tile(k, len(ells)), "K", origin)
+    return replace(table_of(matrix, origin), rows=bins, grids=tuple(grids))
+
+
+def _block(cells: Array, k: Array, grid: Grid) -> Array:
+    if cells.shape[-1] != len(grid.points):
+        raise ValueError(f"one has shape {cells.shape}")
+    return cells.reshape(len(k), len(grid.points))
+
+
+def _labels(cells: Array) -> Array:
+    """A multipole may be stored as 2, 2.0 or '2 '."""
+    distinct, position = np.unique(np.asarray(cells).astype(str), return_inverse=True)
+    return np.array([word.strip().removesuffix(".0") for word in distinct])[position]
+
+
+def _bins(labels: Array, scales: Array, scale: str, origin: str) -> Bins:
+    distinct, series_of = np.unique(labels, return_inverse=True)
+    series = [
+        Series(
+            f"ell = {x}" if x.isdigit() else x,
+            origin,
+            f"{scale}I",
+            column=i,
+            label=x,
+            format="Euclid",
+        )
+        for i, x in enumerate(distinct.tolist())
+    ]
+    return Bins.of(series, series_of, np.where(np.char.isdigit(labels), scales, np.nan))

@@ -1,0 +1,124 @@
+"""The data vector, covariance, windows or redshift distributions of a SACC file."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ....common.arrays import Array
+from ....common.errors import InputError
+from ....common.options import is_number
+from ...bins.bins import Bins, Grid, Series, is_coordinate_name
+from ...tables.limits import MOST_SACC_POINTS, check_shape
+from ...tables.sources import Source
+from ...tables.table import Table
+from ..containers import import_extra
+from ..memory import table_of, table_of_columns
+from .redshifts import distribution_table
+from .spectra import chosen_rows
+
+# The tag that is a spectrum's coordinate, the likeliest first. Beside k, ell is a multipole.
+_COORDINATES = ("k", "s", "r", "theta", "ell", "z", "n")
+
+
+def check_sacc_size(points: int, numbers: int, origin: str) -> None:
+    """The library loads all parts of a file, so the limit is on their sum."""
+    check_shape([numbers], origin)
+    if points > MOST_SACC_POINTS:
+        raise InputError(
+            f"{origin} has {points:,} points, above the limit of {MOST_SACC_POINTS:,}. Save only "
+            "the spectra that you fit."
+        )
+
+
+def read_sacc(path: Path, kind: str, origin: str, source: Source) -> Table:
+    """For data and mocks, a table of `value` and the numeric tags, such as ell or theta."""
+    library = import_extra("sacc", "sacc", origin).Sacc
+    content = (library.load_fits if kind == "FITS" else library.load_hdf5)(str(path))
+    if source.subject == "distributions":
+        tracers = {name: each for name, each in content.tracers.items() if hasattr(each, "nz")}
+        return distribution_table({name: (t.z, t.nz) for name, t in tracers.items()}, origin)
+    if not content.data:
+        raise InputError(f"{origin} has no data points. Give `{source.role}` another file.")
+    tags = _numeric_tags(content.data)
+    bins = _bins(content.data, tags, origin)
+    rows = chosen_rows(bins, source, origin, lambda s: [s.data_type], lambda s: [s.tracers])
+    bins = bins.take(rows).renumbered()
+    if source.wants_covariance:
+        table = table_of(_covariance(content, rows, origin, source.role), origin)
+    elif source.subject == "window":
+        table = _windows([content.data[row] for row in rows], bins, origin)
+    else:
+        present = {tag: each[rows] for tag, each in tags.items() if np.isfinite(each[rows]).any()}
+        table = table_of_columns({"value": content.mean[rows], **present}, origin)
+    return replace(table, rows=bins, stored_rows=len(content.data))
+
+
+def _numeric_tags(points: list[Any]) -> dict[str, Array]:
+    tags = {}
+    for tag in dict.fromkeys(tag for point in points for tag in point.tags):
+        values = [point.tags.get(tag, np.nan) for point in points]
+        if all(is_number(value) for value in values):
+            tags[tag] = np.array(values, dtype=float)
+    return tags
+
+
+def _bins(points: list[Any], tags: dict[str, Array], origin: str) -> Bins:
+    numbers: dict[tuple[str, tuple[str, ...]], int] = {}
+    series, series_of, coordinates = [], [], []
+    for row, point in enumerate(points):
+        key = (str(point.data_type), tuple(map(str, point.tracers)))
+        if key not in numbers:
+            numbers[key], name = len(numbers), f"{key[0]} {' x '.join(key[1])}"
+            tag = next((tag for tag in _COORDINATES if tag in tags and tag in point.tags), "")
+            each = Series(name, origin, tag, column=numbers[key], label=name, format="SACC")
+            each = replace(each, has_windows=hasattr(point.tags.get("window"), "weight"))
+            unit = "arcmin" if tag == "theta" else ""
+            series.append(replace(each, data_type=key[0], tracers=key[1], coordinate_unit=unit))
+        series_of.append(numbers[key])
+        tag = series[numbers[key]].coordinate_name
+        coordinates.append(tags[tag][row] if tag else np.nan)
+    # Other tags, such as a number of pairs, are measured anew in each mock.
+    marks = {t.casefold(): tags[t] for t in sorted(tags) if is_coordinate_name(t) or t == "n"}
+    return Bins.of(series, np.array(series_of), np.array(coordinates), tags=marks)
+
+
+def _covariance(content: Any, rows: Array, origin: str, role: str) -> Array:
+    if content.covariance is None:
+        raise InputError(f"{origin} has no covariance. Give `{role}` another file.")
+    check_shape((len(rows), len(rows)), f"The covariance of {origin}")
+    rising, position = np.unique(rows, return_inverse=True)
+    return content.covariance.get_block(rising)[np.ix_(position, position)]
+
+
+def _windows(points: list[Any], bins: Bins, origin: str) -> Table:
+    bands = [
+        _band(point, bins.series[i].name, origin)
+        for point, i in zip(points, bins.series_of, strict=True)
+    ]
+    grids = []
+    for _, rows in bins.by_series():
+        own = {id(bands[row][0]): bands[row][0] for row in rows}
+        alike = all(np.array_equal(each, bands[rows[0]][0]) for each in own.values())
+        grid = bands[rows[0]][0] if alike else np.unique(np.concatenate(list(own.values())))
+        grids.append(Grid(np.asarray(grid, dtype=float), rows=rows))
+    starts = np.cumsum([0, *(len(grid.points) for grid in grids)])
+    check_shape((len(points), starts[-1]), f"The window of {origin}")
+    matrix = np.zeros((len(points), starts[-1]))
+    for row, ((values, weights), number) in enumerate(zip(bands, bins.series_of, strict=True)):
+        grid = grids[number].points
+        same = np.array_equal(values, grid)
+        places = np.arange(len(grid)) if same else np.searchsorted(grid, values)
+        matrix[row, starts[number] + places] = weights
+    return replace(table_of(matrix, origin), grids=tuple(grids))
+
+
+def _band(point: Any, name: str, origin: str) -> tuple[Array, Array]:
+    """The point's grid, and its weights there."""
+    window = point.tags.get("window")
+    if not hasattr(window, "weight"):
+        raise InputError(f"{origin} has no bandpower windows for {name}. Use another `window`.")
+    if np.ndim(window.weight) == 1:
+        return window.values, window.weight
+    return window.values, window.weight[:, int(point.tags["window_ind"])]

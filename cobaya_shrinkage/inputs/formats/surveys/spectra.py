@@ -1,0 +1,59 @@
+"""`data_types` and `tracers`: the choice of spectra in a file that describes them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ....common.arrays import Array
+from ....common.errors import InputError, listing
+from ...bins.bins import Bins, Series
+from ...tables.sources import Source
+
+# The ways in which a user may spell what a series is; the first is shown in messages.
+Spellings = Callable[[Series], Sequence[Any]]
+
+
+def chosen_rows(
+    bins: Bins, source: Source, origin: str, types: Spellings, tracers: Spellings
+) -> Array:
+    """In the file's order, unless the source lists its spectra in another."""
+    rows, ranks = np.arange(len(bins)), []
+    for key, wanted, spellings in (
+        ("data_types", source.data_types, types),
+        ("tracers", source.tracers, tracers),
+    ):
+        if not wanted:
+            continue
+        rank = np.array([_rank(wanted, spellings(series)) for series in bins.series])
+        rank = rank[bins.series_of]
+        missing = [wanted[i] for i in np.setdiff1d(np.arange(len(wanted)), rank[rows])]
+        if missing:
+            present = (_shown(spellings(series)[0]) for series, _ in bins.take(rows).by_series())
+            raise InputError(
+                f"`{key}` of {origin} must be among these, each once: "
+                f"{listing(dict.fromkeys(present), 40)}. It lacks {listing(map(_shown, missing))}."
+            )
+        rows = rows[rank[rows] >= 0]
+        ranks.append(rank)
+    firsts = [list(dict.fromkeys(rank[rows].tolist())) for rank in ranks]
+    if all(each == sorted(each) for each in firsts):
+        return rows
+    return rows[np.lexsort([bins.series_of[rows], *(rank[rows] for rank in reversed(ranks))])]
+
+
+def refuse_choice_of_spectra(source: Source, origin: str) -> None:
+    for key in ("data_types", "tracers"):
+        if getattr(source, key) is not None:
+            raise InputError(
+                f"`{key}` has no meaning for {origin}, which is not read as a SACC or CosmoSIS "
+                "file. Remove it."
+            )
+
+
+def _rank(wanted: Sequence[Any], spellings: Sequence[Any]) -> int:
+    return next((i for i, each in enumerate(wanted) if each in spellings), -1)
+
+
+def _shown(label: Any) -> str:
+    return f"[{', '.join(label)}]" if isinstance(label, tuple) else label

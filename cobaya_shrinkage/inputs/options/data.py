@@ -1,0 +1,116 @@
+"""The observed vector, and what each of its bins is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.errors import InputError
+from ..bins.alignment import OtherSize, align
+from ..bins.bins import Bins, join_bins
+from ..bins.series import with_labels
+from ..reading.flattening import Layout, layout_of, upright
+from ..reading.reader import Folder
+from ..tables.digest import fingerprints
+from ..tables.limits import check_bins
+from ..tables.sources import Source, Sources
+from .selection import select_bins
+from .settings import Settings
+
+
+@dataclass(frozen=True)
+class Observed:
+    """`values` and `bins` are before any cut. `kept` indexes those that pass `select`.
+
+    `layouts` has one entry for each of the `sources` of the data.
+    """
+
+    values: Array
+    bins: Bins
+    kept: Array
+    layouts: list[Layout]
+    sources: Sources
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    @property
+    def data(self) -> Array:
+        return self.values[self.kept]
+
+    @cached_property
+    def kept_bins(self) -> Bins:
+        return self.bins.take(self.kept)
+
+    def like(self, sources: Sources, number: int) -> list[Layout]:
+        """The layouts of the data that one of another option's sources may stand for."""
+        return [self.layouts[number]] if len(sources) == len(self.layouts) else self.layouts
+
+    @property
+    def fingerprints(self) -> dict[str, str]:
+        """The format counts runs of one column, and only coordinates that the user named."""
+        runs = np.append(0, np.cumsum(np.diff(self.bins.column_of) != 0))
+        named = np.array([layout.coordinate is not None for layout in self.layouts])
+        coordinates = np.where(named[self.bins.part_of], self.bins.coordinates, 0.0)
+        return fingerprints(
+            data=self.data,
+            select=np.array([self.kept, runs[self.kept]]),
+            coordinates=np.nan_to_num(coordinates[self.kept]),
+        )
+
+
+def load_observed(settings: Settings) -> Observed:
+    vectors, layouts = zip(*(_read(each, settings.folder) for each in settings.data), strict=True)
+    pairs = zip(layouts, settings.data, strict=True)
+    bins = join_bins([with_labels(layout.bins, source.labels) for layout, source in pairs])
+    check_bins(len(bins), "`data`")
+    kept = select_bins(settings.cuts, bins, settings.folder)
+    observed = Observed(np.concatenate(vectors), bins, kept, list(layouts), settings.data)
+    bad = np.flatnonzero(~np.isfinite(observed.data))
+    if bad.size:
+        raise InputError(
+            f"`data` holds {observed.data[bad[0]]} in {observed.kept_bins.describe(bad[0])}, one "
+            f"of {bad.size} such bins. Mend them, or cut them with `select`."
+        )
+    return observed
+
+
+def load_like_data(sources: Sources, observed: Observed, folder: Folder) -> Array:
+    """On the kept bins: a vector with an entry for each bin of the data, or one for all."""
+    role = sources[0].role
+    found = (_read(each, folder, observed.like(sources, i)) for i, each in enumerate(sources))
+    vectors, layouts = zip(*found, strict=True)
+    values = np.concatenate(vectors)
+    if len(values) == 1:
+        values = values.repeat(observed.size)
+    elif all(source.align for source in sources):
+        try:
+            values = values[align(observed.bins, join_bins([x.bins for x in layouts]), role)]
+        except OtherSize:
+            values = values[:0]
+    if len(values) != observed.size:
+        raise InputError(
+            f"`{role}` has {sum(map(len, vectors))} values, but `data` has {observed.size} bins. "
+            "Give one for each bin before `select`, or one for all."
+        )
+    values = values[observed.kept]
+    for bad in np.flatnonzero(~np.isfinite(values)):
+        raise InputError(
+            f"`{role}` holds {values[bad]} for the data's {observed.kept_bins.describe(bad)}. "
+            "Replace it by a finite number, or cut the bin with `select`."
+        )
+    return values
+
+
+def _read(source: Source, folder: Folder, data: Sequence[Layout] = ()) -> tuple[Array, Layout]:
+    table, source = upright(folder.read(source), source)
+    if table.values.ndim > 2:
+        raise InputError(
+            f"`{source.role}`: {table.origin} has shape {table.values.shape}, but must be a vector "
+            "or a table. A stack of tables belongs under `mocks`."
+        )
+    layout = layout_of(table, source, data)
+    return layout.vectors(table.values[None])[0], layout

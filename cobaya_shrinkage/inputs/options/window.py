@@ -1,0 +1,236 @@
+"""The `window` of a prediction: a matrix, a file for each band, blocks of those, or a product."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ...common import options
+from ...common.arrays import Array
+from ...common.errors import InputError, warn
+from ..bins.alignment import OtherSize, align
+from ..bins.bins import Bins, Grid, is_coordinate_name, join_bins
+from ..bins.series import restarts
+from ..formats import read_file
+from ..reading.flattening import bins_of_names
+from ..reading.globs import matching_files
+from ..reading.reader import Folder
+from ..tables.limits import check_shape
+from ..tables.sources import Source, is_list_of_sources, parse_sources
+from ..tables.table import Table
+
+
+@dataclass(frozen=True)
+class Product:
+    factors: tuple["WindowSettings", ...]
+
+
+@dataclass(frozen=True)
+class Blocks:
+    blocks: tuple["WindowSettings", ...]
+
+
+WindowSettings = Source | Product | Blocks
+
+
+@dataclass(frozen=True)
+class Window:
+    """`grids`, if it states them, are what its columns stand for: one for each spectrum."""
+
+    matrix: Array
+    rows: Bins
+    grids: tuple[Grid, ...] = ()
+
+
+def parse_window(value: Any, name: str) -> WindowSettings:
+    if isinstance(value, Mapping) and "product" in value:
+        factors = options.mapping(value, name, ["product"], ["product"])["product"]
+        if not is_list_of_sources(factors, name):
+            raise InputError(f"`{name}.product` must list matrices, such as [W.txt, M.txt].")
+        return Product(tuple(parse_window(factor, name) for factor in factors))
+    if is_list_of_sources(value, name):
+        return Blocks(tuple(parse_window(block, name) for block in value))
+    return parse_sources(value, name, ["coordinate"])[0]
+
+
+def load_window(settings: WindowSettings, bins: Bins, kept: Array, folder: Folder) -> Window:
+    """With a row for each kept bin. The grids' `rows` count before the cuts."""
+    window = _read(settings, len(bins), bins, folder)
+    matrix, order = window.matrix, np.arange(len(window.matrix))
+    try:
+        order = align(bins, window.rows, "prediction.window") if _aligns(settings) else order
+    except OtherSize:
+        order = order[:0]
+    if len(order) != len(bins):
+        hint = ""
+        if matrix.shape[1] == len(bins):
+            hint = " It seems to be transposed: give it `transpose: true`."
+        elif isinstance(settings, Blocks):
+            hint = " A list is block-diagonal; to multiply matrices, write `{product: [W, M]}`."
+        raise InputError(
+            f"`prediction.window` has shape {matrix.shape}, but needs {len(bins)} rows: one for "
+            f"each bin of `data` before `select`.{hint}"
+        )
+    columns, grids = _in_order_of_data(window, order)
+    matrix = matrix[np.ix_(order[kept], columns)]
+    for row, column in np.argwhere(~np.isfinite(matrix))[:1]:
+        raise InputError(
+            f"`prediction.window` holds {matrix[row, column]} in column {column} of the row for "
+            f"{bins.describe(kept[row])}. Replace it by a finite number, or cut that bin."
+        )
+    return Window(matrix, bins.take(kept), grids)
+
+
+def _in_order_of_data(window: Window, order: Array) -> tuple[Array, tuple[Grid, ...]]:
+    """Where each spectrum has columns of its own, they follow their rows."""
+    if not window.grids or any(grid.rows is None for grid in window.grids):
+        return np.arange(window.matrix.shape[1]), window.grids
+    ends = np.cumsum([len(grid.points) for grid in window.grids])
+    used = [
+        (replace(grid, rows=rows), np.arange(end - len(grid.points), end))
+        for grid, end in zip(window.grids, ends, strict=True)
+        if (rows := np.flatnonzero(np.isin(order, grid.rows))).size  # type: ignore[arg-type]
+    ]
+    grids, columns = zip(*sorted(used, key=lambda each: each[0].rows[0]), strict=True)  # type: ignore[index]
+    return np.concatenate(columns), grids
+
+
+def _aligns(settings: WindowSettings) -> bool:
+    if isinstance(settings, Source):
+        return settings.align
+    return all(map(_aligns, settings.factors if isinstance(settings, Product) else settings.blocks))
+
+
+def _read(settings: WindowSettings, rows: int | None, data: Bins | None, folder: Folder) -> Window:
+    """`rows` is the number that is expected, and `data` the bins if they are the data's."""
+    if isinstance(settings, Product):
+        return _product(settings, rows, data, folder)
+    if isinstance(settings, Blocks):
+        sizes = _block_sizes(len(settings.blocks), rows, data)
+        pairs = zip(settings.blocks, sizes, strict=True)
+        return _block_diagonal([_read(block, size, None, folder) for block, size in pairs])
+    if pattern := folder.glob(settings):
+        files = matching_files(pattern, folder.path, settings.role)
+        return _from_bands([read_file(file, settings) for file in files], settings)
+    return _from_table(folder.read(settings), settings, rows)
+
+
+def _product(settings: Product, rows: int | None, data: Bins | None, folder: Folder) -> Window:
+    window = _read(settings.factors[0], rows, data, folder)
+    for factor in settings.factors[1:]:
+        shape = window.matrix.shape
+        right = _read(factor, shape[1], None, folder)
+        if len(right.matrix) != shape[1]:
+            raise InputError(
+                f"`prediction.window.product` cannot multiply the shapes {shape} and "
+                f"{right.matrix.shape}. List first the matrix whose rows are the data's bins; "
+                "`transpose: true` turns one round."
+            )
+        check_shape((shape[0], right.matrix.shape[1]), "`prediction.window.product`")
+        grids = tuple(replace(grid, rows=None) for grid in right.grids)
+        window = Window(window.matrix @ right.matrix, window.rows, grids)
+    return window
+
+
+def _block_sizes(count: int, rows: int | None, data: Bins | None) -> list[int | None]:
+    for owner in () if data is None else (data.part_of, data.column_of, data.series_of):
+        if owner.max() + 1 == count:
+            return np.bincount(owner).tolist()
+    return [rows if count == 1 else None] * count
+
+
+def _block_diagonal(blocks: list[Window]) -> Window:
+    check_shape(np.sum([b.matrix.shape for b in blocks], axis=0).tolist(), "`prediction.window`")
+    starts = np.cumsum([0, *(len(block.matrix) for block in blocks)])
+    grids = [
+        replace(grid, rows=None if grid.rows is None else grid.rows + start)
+        for block, start in zip(blocks, starts, strict=False)
+        for grid in block.grids
+    ]
+    if grids and not all(block.grids for block in blocks):
+        warn(
+            "Only some blocks of `prediction.window` state their grid, so it sets none. Check "
+            "that the prediction's own grid is theirs."
+        )
+        grids = []
+    matrix = block_diag(*(block.matrix for block in blocks))
+    return Window(matrix, join_bins([block.rows for block in blocks]), tuple(grids))
+
+
+def _from_bands(tables: list[Table], source: Source) -> Window:
+    """Each file has rows of (ell, weight), and the band has no weight elsewhere."""
+    bands = []
+    for table in tables:
+        where = 0 if source.coordinate is None or source.coordinate is False else source.coordinate
+        (axis,) = table.column_numbers([where])
+        points = table.columns([axis])[..., 0]
+        weights = table.numbers(_without_column(table, source, axis))
+        if table.values.ndim != 2 or table.width < 2 or len(np.unique(points)) < len(points):
+            raise InputError(
+                f"`{source.role}`: {table.origin} must hold rows of (ell, weight), each ell once: "
+                "a glob stands for one file for each band. List matrices by name."
+            )
+        bands.append((points, weights))
+    if len({weights.shape[1] for _, weights in bands}) > 1:
+        raise InputError(f"The files of `{source.role}` differ in width. Choose their `columns`.")
+    grid, spectra = np.unique(np.concatenate([points for points, _ in bands])), bands[0][1].shape[1]
+    check_shape((len(bands), spectra * len(grid)), f"`{source.role}`")
+    matrix = np.zeros((len(bands), spectra, len(grid)))
+    for row, (points, weights) in zip(matrix, bands, strict=True):
+        row[:, np.searchsorted(grid, points)] = weights.T
+    rows = Bins.unlabelled(len(bands), tables[0].origin)
+    return Window(matrix.reshape(len(bands), -1), rows, (Grid(grid),) * spectra)
+
+
+def _from_table(table: Table, source: Source, rows: int | None) -> Window:
+    if table.rows is not None:
+        return Window(table.numbers(replace(source, transpose=False)), table.rows, table.grids)
+    if table.values.ndim > 2:
+        raise InputError(f"`{source.role}` has shape {table.values.shape}, but must be a matrix.")
+    axis, stated = _coordinate_column(table, source, rows)
+    chosen = table.chosen(source if axis is None else _without_column(table, source, axis))
+    matrix = chosen.values.reshape(len(chosen.values), -1)
+    if (
+        axis is None
+        and rows
+        and 1 in matrix.shape
+        and rows < matrix.size
+        and not matrix.size % rows
+    ):
+        # Flattened row after row, or under `transpose` column after column.
+        matrix = matrix.reshape((rows, -1), order="F" if source.transpose else "C")
+        return Window(matrix, Bins.unlabelled(rows, table.origin))
+    bins = bins_of_names(chosen.row_labels, len(matrix), table, source)
+    if axis is None:
+        return Window(matrix, bins)
+    points = table.columns([axis])[:, 0]
+    if not source.transpose:
+        return Window(matrix, replace(bins, coordinates=points))
+    grids = (Grid(each, stated=stated) for each in np.split(points, restarts(points)))
+    return Window(matrix, bins, tuple(grids))
+
+
+def _coordinate_column(table: Table, source: Source, rows: int | None) -> tuple[int | None, bool]:
+    """Its number, and whether the user or the header says that it is one."""
+    if source.coordinate is not None:
+        named = source.coordinate is not False
+        return (table.column_numbers([source.coordinate])[0] if named else None), True
+    if not source.transpose or table.width < 2 or 0 in table.words or not table.is_ordered:
+        return None, False
+    if source.columns is None:
+        is_spare = table.width - 1 == rows
+    else:
+        is_spare = 0 not in table.column_numbers(source.columns)
+    first = table.values[:, 0]
+    rises = (np.diff(first) > 0).all() or restarts(first).size
+    stated = bool(table.heading) and is_coordinate_name(table.heading[0])
+    return (0 if (is_spare or (stated and source.columns is None)) and rises else None), stated
+
+
+def _without_column(table: Table, source: Source, axis: int) -> Source:
+    if source.columns is not None:
+        return source
+    others = [j for j in range(table.width) if j != axis and j not in table.words]
+    return replace(source, columns=tuple(others or [axis]))

@@ -1,0 +1,278 @@
+"""How the cells of a table make one vector, and what its bins are."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.errors import InputError, listing, warn
+from ..bins.alignment import note_pairing_by_label
+from ..bins.bins import ENTRY, Bins, Series, is_coordinate_name, join_bins
+from ..bins.pairing import BY_POSITION
+from ..bins.rebinning import Rebinning
+from ..bins.series import split_at_restarts
+from ..tables.sources import Source
+from ..tables.table import Table
+
+# What libraries call a column that has no name.
+_NO_NAME = re.compile(r"(?:col(?:umn)?[ _]?|f|unnamed: )?\d*", re.I)
+_ENTRY = re.compile(r"(.+)\[(\d+)\]")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """No `columns` means that the table is one row or column. `stored` are the bins before any
+    `rebinning`. `markers` are the columns that say which bin a row is.
+    """
+
+    stored: Bins
+    heading: Sequence[str]
+    width: int
+    columns: list[int] | None
+    coordinate: int | None = None
+    markers: Sequence[int] = ()
+    rebinning: Rebinning | None = None
+    weights: int | None = None
+
+    @property
+    def bins(self) -> Bins:
+        return self.stored if self.rebinning is None else self.rebinning.bins
+
+    @property
+    def labels(self) -> list[str]:
+        return list(dict.fromkeys(series.label for series in self.stored.series))
+
+    def vectors(self, stack: Array) -> Array:
+        """A vector for each table along the first axis."""
+        if self.columns is None:
+            vectors = stack.reshape(len(stack), -1)
+        else:
+            stack = stack.reshape(len(stack), -1, self.width)
+            vectors = stack[..., self.columns].transpose(0, 2, 1).reshape(len(stack), -1)
+        if self.rebinning is None:
+            return vectors
+        if self.weights is None or self.columns is None:
+            return self.rebinning.join(vectors)
+        return self.rebinning.join(vectors, np.tile(stack[..., self.weights], len(self.columns)))
+
+
+def upright(table: Table, source: Source) -> tuple[Table, Source]:
+    """Under `transpose`, the columns that are then left, other than the coordinate, are joined."""
+    if not source.transpose:
+        return table, source
+    table = replace(table.chosen(source), rows=None)
+    aside = table.column_numbers(source.other_columns) if source.other_columns else []
+    columns = tuple(j for j in range(table.width) if j not in aside)
+    return table, replace(source, columns=columns, transpose=False)
+
+
+def layout_of(table: Table, source: Source, data: Sequence[Layout] = ()) -> Layout:
+    """Another table takes from `data`, the layouts of the data, what its source leaves open."""
+    coordinate = None
+    if source.coordinate is not None and source.coordinate is not False:
+        coordinate = _one_column(table, source.coordinate, f"{source.role}.coordinate")
+    weights = None
+    if source.rebin and source.rebin.weights is not None:
+        weights = _one_column(table, source.rebin.weights, f"{source.role}.rebin.weights")
+    columns = _columns(table, source, (coordinate, weights), data)
+    if columns is None:
+        layout = Layout(_bins_of_vector(table, source), (), 1, None)
+    else:
+        if coordinate in columns or not columns:
+            raise InputError(f"`columns` of {table.origin} must be others than its `coordinate`.")
+        table.require_real(columns)
+        if source.coordinate is None and table.rows is None:
+            coordinate = _coordinate_as_in(data, table, columns)
+        layout = _of_columns(table, source, columns, coordinate)
+        _check_choice(layout, table, source, data)
+    if source.rebin is None:
+        return layout
+    per_row = None if weights is None else table.columns([weights])[:, 0]
+    per_bin = None if per_row is None else np.tile(per_row, len(columns or ()))
+    rebinning = Rebinning.of(layout.stored, source.rebin.factor, per_bin, source.role)
+    return replace(layout, rebinning=rebinning, weights=weights)
+
+
+def columns_as_in(data: Sequence[Layout], table: Table, role: str) -> list[str] | None:
+    """The names of the data's columns, if this table has all those of some source."""
+    held = [each.labels for each in data if all(name and table.find(name) for name in each.labels)]
+    names = list(dict.fromkeys(name for labels in held for name in labels))
+    numbers = [table.find(name)[0] for name in names]
+    if numbers != sorted(numbers):
+        note_pairing_by_label(role)
+    return names or None
+
+
+def bins_of_names(names: Sequence[str] | None, size: int, table: Table, source: Source) -> Bins:
+    """For an axis along which each bin has a name. P0[3] is the fourth bin of P0."""
+    if not names or all(_NO_NAME.fullmatch(name) for name in names):
+        series = Series("value", table.origin, table=table.name)
+        return Bins.of([series], np.zeros(size))
+    entries = [_ENTRY.fullmatch(name) for name in names]
+    labels = [entry[1] if entry else name for entry, name in zip(entries, names, strict=True)]
+    numbers = {label: i for i, label in enumerate(dict.fromkeys(labels))}
+    like = Series("", table.origin, table=table.name, label_is_doubtful=_doubtful(table, source))
+    named = [replace(like, name=label, label=label, column=i) for label, i in numbers.items()]
+    bins = Bins.of(named, np.array([numbers[label] for label in labels]), words=names)
+    if not any(entries):
+        return bins
+    # Ranks, since files count from 0 or from 1.
+    ranks = np.array([int(entry[2]) if entry else 0 for entry in entries], dtype=float)
+    for _, members in bins.by_series():
+        ranks[members] = ranks[members].argsort(kind="stable").argsort()
+    return replace(bins, tags={ENTRY: ranks})
+
+
+def coordinate_names(data: Sequence[Layout]) -> list[str]:
+    named = (
+        each.heading[each.coordinate]
+        for each in data
+        if each.heading and each.coordinate is not None
+    )
+    return [name for name in named if _label(name)]
+
+
+def _one_column(table: Table, column: int | str, option: str) -> int:
+    numbers = table.column_numbers([column])
+    if len(numbers) > 1:
+        raise InputError(f"`{option}` must be one column, but {column} holds {len(numbers)}.")
+    table.require_real(numbers)
+    return numbers[0]
+
+
+def _columns(
+    table: Table, source: Source, aside: tuple[int | None, int | None], data: Sequence[Layout]
+) -> list[int] | None:
+    if source.columns is not None:
+        return table.column_numbers(source.columns)
+    if table.rows is not None:
+        return table.column_numbers(["value"])
+    if source.align and (names := columns_as_in(data, table, source.role)):
+        return table.column_numbers(names)
+    others = [j for j in table.numeric_columns if j not in aside]
+    table.require_order(others)
+    if table.width == 1 or (len(table.values) == 1 and len(others) == table.width):
+        table.require_real(others)
+        return others if table.heading and table.width == 1 else None
+    if aside[0] is not None or len(others) == 1 or source.subject == "offset":
+        return others
+    raise InputError(
+        f"`{source.role}`: {table.origin} is a table of shape {table.values.shape}, not one "
+        "vector. Say which columns to join: `{file: ..., columns: [1, 2]}`."
+    )
+
+
+def _coordinate_as_in(data: Sequence[Layout], table: Table, columns: list[int]) -> int | None:
+    for each in (each for each in data if each.coordinate is not None):
+        found = [j for name in coordinate_names([each]) for j in table.find(name)]
+        if len(found) == 1 and found[0] not in (*columns, *table.words):
+            return found[0]
+        alike = len(data) == 1 and (each.width, each.columns) == (table.width, columns)
+        if alike and table.is_ordered and each.coordinate not in table.words:
+            return each.coordinate
+    return None
+
+
+def _bins_of_vector(table: Table, source: Source) -> Bins:
+    size, in_a_row = table.values.size, table.width > 1
+    named = in_a_row and table.heading and not all(map(_NO_NAME.fullmatch, table.heading))
+    series = Series(
+        "value", table.origin, table=table.name, label_is_doubtful=_doubtful(table, source)
+    )
+    bins = Bins.of([series], np.zeros(size), words=table.heading if named else None)
+    return _placed(bins, table, np.zeros(size, int) if in_a_row else np.arange(size))
+
+
+def _of_columns(table: Table, source: Source, columns: list[int], coordinate: int | None) -> Layout:
+    names = list(table.heading) or [f"column {j}" for j in range(table.width)]
+    # The user's own spelling may come from another reading of the header.
+    for name in source.column_names:
+        if len(found := table.find(name)) == 1 and names[found[0]].casefold() != name.casefold():
+            names[found[0]] = name
+    is_free = [j not in (*columns, *table.words) for j in range(table.width)]
+    markers = [j for j, name in enumerate(names) if is_free[j] and is_coordinate_name(name)]
+    count, cells = len(table.values), table.values.reshape(len(table.values), -1)
+    if table.rows is None:
+        series = Series(
+            "", table.origin, table=table.name, label_is_doubtful=_doubtful(table, source)
+        )
+        tags = {names[j].casefold(): cells[:, j] for j in markers}
+        rows = Bins.of([series], np.zeros(count), words=table.row_labels, tags=tags)
+    else:
+        rows = table.rows
+    if coordinate is not None:
+        rows = _with_coordinate(rows, cells[:, coordinate], names[coordinate])
+        markers.append(coordinate)
+    elif source.coordinate is False and source.subject == "mocks":
+        rows, markers = replace(_with_coordinate(rows, np.full(count, np.nan), ""), tags={}), []
+    rows = _placed(rows, table, np.arange(count))
+    if source.columns and all(isinstance(column, str) for column in source.columns):
+        rows = replace(rows, series=tuple(replace(s, label_was_asked=True) for s in rows.series))
+    parts = [_column_of(rows, names[j], _label(names[j], source), len(columns)) for j in columns]
+    bins = join_bins(parts)
+    bins = replace(bins, series=tuple(replace(series, part=0) for series in bins.series))
+    return Layout(bins, names if table.heading else (), table.width, columns, coordinate, markers)
+
+
+def _column_of(rows: Bins, name: str, label: str, n_columns: int) -> Bins:
+    if not rows.series[0].format:
+        series = replace(rows.series[0], name=name, label=label)
+        return split_at_restarts(replace(rows, series=(series,)))
+    if n_columns == 1:
+        return rows
+    return replace(rows, series=tuple(replace(s, name=f"{s.name} {name}") for s in rows.series))
+
+
+def _with_coordinate(rows: Bins, coordinates: Array, name: str) -> Bins:
+    known = set(rows.series_of[np.isfinite(coordinates)].tolist())
+    series = [
+        replace(each, coordinate_name=name if i in known else "")
+        for i, each in enumerate(rows.series)
+    ]
+    return replace(rows, series=tuple(series), coordinates=coordinates)
+
+
+def _placed(bins: Bins, table: Table, rows: Array) -> Bins:
+    if table.line_numbers is None:
+        return replace(bins, places=rows)
+    series = tuple(replace(each, place_name="line") for each in bins.series)
+    return replace(bins, series=series, places=np.array(table.line_numbers)[rows])
+
+
+def _label(name: str, source: Source | None = None) -> str:
+    is_multipole = source is not None and name.isdigit() and name in source.column_names
+    return "" if _NO_NAME.fullmatch(name) and not is_multipole else name
+
+
+def _doubtful(table: Table, source: Source) -> bool:
+    is_text = table.line_numbers is not None
+    return is_text and not source.column_names and not any(map(is_coordinate_name, table.heading))
+
+
+def _check_choice(layout: Layout, table: Table, source: Source, data: Sequence[Layout]) -> None:
+    """Columns that were chosen by number, and that no name pairs with the data's."""
+    by_number = source.columns is not None and not any(isinstance(c, str) for c in source.columns)
+    if len(data) != 1 or not by_number or not source.align or table.rows is not None:
+        return
+    (like,), ours = data, {label.casefold() for label in layout.labels} - {""}
+    if ours & {label.casefold() for label in like.labels}:
+        return
+    if names := columns_as_in(data, table, source.role):
+        finding = (
+            f"`{source.role}` takes {listing(layout.labels)} from {table.origin}, which also has "
+            f"the data's {listing(names)}. Give `columns` by name. {BY_POSITION}"
+        )
+        if ours & {name.casefold() for name in like.heading}:
+            raise InputError(finding)
+        warn(finding)
+    elif like.width == layout.width and _is_reordered(layout.columns or [], like.columns or []):
+        warn(
+            f"`{source.role}` joins columns {layout.columns}, but `data` joins {like.columns}. "
+            "Unless their files are laid out differently, give them the same order."
+        )
+
+
+def _is_reordered(one: list[int], other: list[int]) -> bool:
+    return one != other and sorted(one) == sorted(other)

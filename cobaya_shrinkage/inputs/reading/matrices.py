@@ -1,0 +1,105 @@
+"""A p x p matrix from a file: dense, flattened, or rows of (i, j, value)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ...common.arrays import Array
+from ...common.errors import InputError
+from ..bins.alignment import OtherSize, align
+from ..bins.bins import Bins, join_bins
+from ..tables.entries import matrix_from_entries
+from ..tables.limits import check_shape
+from ..tables.sources import Source, Sources
+from ..tables.table import Table
+from .flattening import bins_of_names
+from .reader import Folder
+
+
+@dataclass(frozen=True)
+class Square:
+    """`stored_size` is that of the whole matrix in its file."""
+
+    matrix: Array
+    origin: str
+    stored_size: int
+
+
+def read_square(sources: Sources, bins: Bins, kept: Array, folder: Folder) -> Square:
+    """The block for the kept bins of the data. Several sources are diagonal blocks."""
+    role = sources[0].role
+    if role == "covariance" and len(sources) > 1:
+        raise InputError(
+            "`covariance` must be one matrix: separate blocks lack the cross terms of a sample "
+            "covariance. Join `mocks`, or give independent data sets a likelihood each."
+        )
+    tables = [folder.read(source) for source in sources]
+    blocks, labels = zip(*map(_read_block, sources, tables), strict=True)
+    size, origin = sum(map(len, blocks)), " and ".join(table.origin for table in tables)
+    try:
+        order = align(bins, join_bins(labels), role)
+    except OtherSize:
+        remedy = "Give both uncut, with the same `columns` of the data."
+        if len(bins) > size and len(bins) % size == 0:
+            remedy += (
+                f" If its bins are coarser, give `data` `rebin: {{factor: {len(bins) // size}}}`."
+            )
+        raise InputError(
+            f"`{role}` is {size} x {size} ({origin}), but `data` has {len(bins)} bins before "
+            f"`select`. {remedy}"
+        ) from None
+    check_shape((size, size), f"`{role}`")
+    matrix = blocks[0] if len(blocks) == 1 else block_diag(*blocks)
+    return Square(matrix[np.ix_(order[kept], order[kept])], origin, tables[0].stored_rows or size)
+
+
+def _read_block(source: Source, table: Table) -> tuple[Array, Bins]:
+    chosen = table.chosen(source)
+    values, names = chosen.values, chosen.row_labels
+    side = math.isqrt(values.size)
+    if (
+        table.rows is None
+        and values.ndim == 2
+        and values.shape[1] == 3
+        and _are_indices(values[:, :2])
+    ):
+        values, names = _from_entries(values, table, source.role), None
+    elif values.shape == (side, side):
+        heading = list(chosen.heading)
+        if source.align and names and heading != names and sorted(heading) == sorted(set(names)):
+            values = values[:, [heading.index(name) for name in names]]
+        names = names or heading
+    elif values.size == max(values.shape) and side * side == values.size:
+        values, names = values.reshape(side, side), None
+    else:
+        raise InputError(
+            f"`{source.role}`: {table.origin} has shape {values.shape}. It must be a square "
+            "matrix, all its entries in one column, or rows of `i j value` (see `columns`)."
+        )
+    if not source.align:
+        return values, Bins.unlabelled(len(values), table.origin)
+    if table.rows is not None and len(table.rows) == len(values):
+        return values, table.rows
+    return values, bins_of_names(names, len(values), table, source)
+
+
+def _are_indices(pairs: Array) -> bool:
+    whole = np.isfinite(pairs).all() and (pairs == pairs.round()).all() and pairs.min() >= 0
+    # Three rows are a dense 3 x 3 matrix, unless they are one triangle of a 2 x 2.
+    triangle = len(pairs) != 3 or (
+        sorted(np.sort(pairs - pairs.min()).tolist()) == [[0, 0], [0, 1], [1, 1]]
+        and pairs.min() <= 1
+    )
+    return bool(whole and triangle)
+
+
+def _from_entries(entries: Array, table: Table, role: str) -> Array:
+    base, last = entries[:, :2].min(), entries[:, :2].max()
+    if base > 1:
+        raise InputError(f"`{role}`: the indices in {table.origin} must start at 0 or 1: {base:g}.")
+    check_shape((int(last - base) + 1,) * 2, table.origin)
+    rows, columns = (entries[:, :2] - base).astype(int).T
+    origin = f"`{role}`: {table.origin}"
+    return matrix_from_entries(rows, columns, entries[:, 2], origin, lambda i: f"{i + base:g}")

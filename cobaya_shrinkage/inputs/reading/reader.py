@@ -1,0 +1,122 @@
+"""Reads sources, as tables or as plain finite arrays."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.corrections import corrected
+from ...common.errors import InputError, listing
+from ..bins.alignment import OtherSize, align
+from ..bins.bins import Bins
+from ..formats import read_file
+from ..formats.memory import read_inline
+from ..tables.sources import Source, Sources
+from ..tables.table import Table
+from .flattening import bins_of_names
+from .globs import is_glob
+
+
+@dataclass(frozen=True)
+class Folder:
+    """Where relative file names start."""
+
+    path: Path
+
+    @classmethod
+    def of(cls, path: object) -> "Folder":
+        if path is None:
+            return cls(Path())
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"`path` must name a folder; got {path!r}.")
+        return cls(Path(path).expanduser())
+
+    def file(self, name: str | os.PathLike[str]) -> Path:
+        return self.path / Path(name).expanduser()
+
+    def glob(self, source: Source) -> Path | None:
+        """The pattern, if the source names one."""
+        if isinstance(source.content, Path) and is_glob(self.file(source.content), self.path):
+            return self.file(source.content)
+        return None
+
+    def read(self, source: Source) -> Table:
+        if isinstance(source.content, Path):
+            return read_file(self.file(source.content), source)
+        return read_inline(source).in_real_numbers(source)
+
+    def distributions(self, source: Source) -> dict[str, tuple[Array, Array]]:
+        """z and n(z) of each tracer in the SACC or CosmoSIS file that gave this source."""
+        table = self.read(Source("distributions", source.content))
+        names = np.array(table.row_labels)
+        rows = {name: table.values[names == name] for name in dict.fromkeys(names.tolist())}
+        return {name: (values[:, 0], values[:, 1]) for name, values in rows.items()}
+
+    def vector(self, sources: Sources) -> Array:
+        """Several columns are joined column after column, and several sources in order."""
+        return np.concatenate([self._finite(source).values.ravel(order="F") for source in sources])
+
+    def columns(
+        self, sources: Sources, bins: Bins | None = None, names: Sequence[str] = ()
+    ) -> Array:
+        """A matrix, with a row for each of `bins` if given. Several sources stand side by side.
+
+        Columns that the file calls by all these `names` come in their order.
+        """
+        blocks: list[Array] = []
+        for source in sources:
+            table = self._finite(source)
+            if table.values.ndim > 2:
+                raise InputError(
+                    f"`{source.role}` has shape {table.values.shape}, but must be a matrix or a "
+                    "vector."
+                )
+            block = table.values.reshape(len(table.values), -1)
+            if source.align and names and sorted(table.heading) == sorted(names):
+                if list(table.heading) != list(names):
+                    reason = f"the columns of `{source.role}` now go by their names"
+                    corrected("columns_by_name", reason, fingerprinted=True)
+                block = block[:, table.column_numbers(names)]
+            elif source.align and len(table.heading) == len(names):
+                _check_places(table.heading, names, source.role)
+            rows = len(bins if bins is not None else blocks[0] if blocks else block)
+            # A Python list of vectors is a list of columns.
+            is_list = isinstance(source.content, list | tuple) and len(block) != rows
+            if block.shape[1] == rows and (len(block) == 1 or is_list):
+                block = block.T
+            elif bins is not None and source.align and table.row_labels:
+                with suppress(OtherSize):
+                    labelled = bins_of_names(table.row_labels, len(block), table, source)
+                    block = block[align(bins, labelled, source.role)]
+            if len(block) != rows:
+                hint = " It seems to be transposed: give it `transpose: true`."
+                raise InputError(
+                    f"`{source.role}` has shape {block.shape}, but needs {rows} rows: one for "
+                    f"each bin before `select`.{hint if block.shape[1] == rows else ''}"
+                )
+            blocks.append(block)
+        return np.hstack(blocks)
+
+    def _finite(self, source: Source) -> Table:
+        table = self.read(source).chosen(source)
+        for where in np.argwhere(~np.isfinite(table.values))[:1]:
+            raise InputError(
+                f"`{source.role}` holds {table.values[tuple(where)]} at {table.place(where[0])}. "
+                "Replace it by a finite number."
+            )
+        return table
+
+
+def _check_places(heading: Sequence[str], names: Sequence[str], role: str) -> None:
+    wanted = [name.casefold() for name in names]
+    for label, name in zip(heading, names, strict=True):
+        if label.casefold() in wanted and label.casefold() != name.casefold():
+            raise InputError(
+                f"`{role}` has the columns {listing(heading, 30)}, so {label} would stand for "
+                f"{name}. List its `columns` by name, in the order of {listing(names, 30)}; or, if "
+                "its names are wrong, give it `align: false`."
+            )

@@ -1,0 +1,195 @@
+"""A Cobaya model built for inspection: quietly, and with no output files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from cobaya.component import get_component_class
+from cobaya.input import get_info_path, split_prefix
+from cobaya.log import LoggedError
+from cobaya.model import get_model
+from cobaya.tools import deepcopy_where_possible
+from cobaya.yaml import InputSyntaxError, yaml_load_file
+
+from ..common.arrays import Array
+from ..common.errors import InputError, collected_warnings, listing
+from ..inputs.derivative_file import Derivatives, load_derivatives
+from ..inputs.measurement import Measurement, load_measurement
+from ..inputs.options.method import declares_exact
+from ..inputs.options.target import TargetChoice
+from ..output.quiet import quiet
+from ..plugin.block import Block
+from ..plugin.likelihood import ShrinkageLikelihood
+from ..plugin.parameters import alpha_name, reference_values, varied_params
+from ..plugin.setup import Setup
+from ..plugin.stored_chains.post import combined_input
+from ..predictions.base.kind import Kind
+from ..stats.likelihood.method import Method
+from ..stats.likelihood.residual_likelihood import Likelihood
+from ..stats.templates import Templates
+
+Point = dict[str, float]
+_MODEL_BLOCKS = ("params", "likelihood", "prior", "theory", "packages_path", "auto_params")
+
+
+@dataclass
+class Instance:
+    """One ShrinkageLikelihood in its model."""
+
+    model: Any
+    likelihood: Any
+
+    @property
+    def name(self) -> str:
+        return self.likelihood.get_name()
+
+    @property
+    def setup(self) -> Setup:
+        return self.likelihood._setup
+
+    @property
+    def block(self) -> Block:
+        return self.likelihood._block
+
+    @property
+    def kind(self) -> Kind:
+        return self.likelihood._prediction.kind
+
+    @cached_property
+    def varied(self) -> list[str]:
+        return varied_params(self.model, self.likelihood)
+
+    @cached_property
+    def measurement(self) -> Measurement:
+        """Loaded again, since a running likelihood keeps neither S nor the mocks."""
+        return self.load(self.setup.method)
+
+    @cached_property
+    def stored_derivatives(self) -> Derivatives | None:
+        """Those that the likelihood uses, if it reads a file of them."""
+        file = self.block.derivatives
+        if self.setup.method.form != "calibrated" or file is None:
+            return None
+        return load_derivatives(file, self.setup.observed)
+
+    def load(self, method: Method, target: TargetChoice | None = None) -> Measurement:
+        inputs = replace(self.block.inputs, target=target or self.block.inputs.target)
+        with collected_warnings(), quiet():
+            analytic = self.kind.covariance_components
+            return load_measurement(inputs, self.setup.observed, method, analytic)
+
+    def predict(self, point: Mapping[str, float]) -> Array:
+        """`point` has every sampled parameter. The priors are not consulted."""
+        try:
+            with quiet():
+                log_likes, _ = self.model.loglikes(dict(point))
+        except LoggedError as error:
+            raise InputError(str(error)) from None
+        if np.isneginf(log_likes).all():
+            where = listing((f"{name} = {value:.6g}" for name, value in point.items()), 30)
+            raise InputError(
+                f"The model cannot be evaluated at {where}. That is outside the prediction's "
+                "domain, such as an emulator's grid, or a theory fails there (`cobaya-run "
+                "--debug` shows its error). Move `ref` to where the model runs."
+            )
+        return self.likelihood.current_prediction()
+
+    def rotated_residual(self, point: Mapping[str, float]) -> Array:
+        return self.setup.likelihood.basis.rotate(self.setup.observed.data - self.predict(point))
+
+    def templates_at(self, point: Mapping[str, float]) -> Templates | None:
+        """All the linear terms: those of `linear_nuisance`, and the prediction's at this point."""
+        self.predict(point)
+        varying, fixed = self.likelihood._current_templates(), self.measurement.templates
+        return fixed if varying is None else varying.joined(fixed)
+
+    def residual_and_likelihood(self, point: Mapping[str, float]) -> tuple[Array, Likelihood]:
+        """The rotated residual, and ln L as a function of it under the templates of this point."""
+        self.predict(point)
+        return self.likelihood._from_helper(self.likelihood.current_state["params"])[:2]
+
+
+def read_input(file: str | Path) -> dict[str, Any]:
+    """An input for `post` stands for the model that results."""
+    try:
+        info = yaml_load_file(str(file))
+    except (OSError, UnicodeDecodeError) as error:
+        raise InputError(f"Cannot read the input {Path(file).absolute()}: {error}.") from None
+    except InputSyntaxError as error:
+        raise InputError(str(error)) from None
+    if isinstance(info, dict) and {"post", "output"} <= set(info) and "likelihood" not in info:
+        info = _after_post(info)
+    if not isinstance(info, dict) or not isinstance(info.get("likelihood"), dict):
+        raise InputError(f"{file} has no `likelihood` block. Give a Cobaya input file.")
+    return info
+
+
+def _after_post(info: Mapping[str, Any]) -> dict[str, Any]:
+    chain = read_input(get_info_path(*split_prefix(info["output"])))
+    # A removed likelihood leaves parameters behind: derived ones go, and `one` takes the rest.
+    params = chain["params"].items()
+    chain["params"] = {name: entry for name, entry in params if {"prior", "value"} & set(entry)}
+    combined = combined_input(chain, info["post"])
+    return {**combined, "likelihood": {**(combined["likelihood"] or {}), "one": None}}
+
+
+def load_instances(info: Mapping[str, Any]) -> list[Instance]:
+    try:
+        with quiet():
+            model = get_model({key: info[key] for key in _MODEL_BLOCKS if key in info})
+    except LoggedError as error:
+        cause = error.__context__
+        raise (cause if isinstance(cause, InputError) else InputError(str(error))) from None
+    found = [each for each in model.likelihood.values() if isinstance(each, ShrinkageLikelihood)]
+    if not found:
+        raise InputError("The input has no cobaya_shrinkage.ShrinkageLikelihood block.")
+    return [Instance(model, likelihood) for likelihood in found]
+
+
+def for_predictions(original: Mapping[str, Any]) -> dict[str, Any]:
+    """The input with a form that accepts any mocks and needs no derivatives."""
+    info = dict(deepcopy_where_possible(original))
+    for name, block in our_blocks(info).items():
+        shrinkage = "none" if declares_exact(block["n_sims"]) else 0.0
+        change_block(
+            info, name, form="gaussian", shrinkage=shrinkage, target="diagonal", beta_prior=[2, 2]
+        )
+        (info.get("params") or {}).pop(alpha_name(block["tag"]), None)
+    return info
+
+
+def change_block(info: dict[str, Any], name: str, **changes: Any) -> None:
+    """What a chain stored in the block no longer holds then."""
+    block = info["likelihood"][name] = {**(info["likelihood"][name] or {}), **changes}
+    for key in ("digest", "input_params", "output_params"):
+        block.pop(key, None)
+
+
+def our_blocks(info: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The blocks of ShrinkageLikelihood and its subclasses, over their classes' defaults."""
+    given = {name: block or {} for name, block in info["likelihood"].items()}
+    # A function may stand in place of a block.
+    classes = {name: _our_class(name, x) for name, x in given.items() if isinstance(x, Mapping)}
+    return {
+        name: {**found.get_defaults(), **given[name]}
+        for name, found in classes.items()
+        if found is not None
+    }
+
+
+def _our_class(name: str, block: Mapping[str, Any]) -> Any:
+    try:
+        with quiet():
+            found = block.get("external") or get_component_class(
+                name, "likelihood", block.get("python_path"), block.get("class")
+            )
+    except LoggedError as error:
+        raise InputError(str(error)) from None
+    return found if isinstance(found, type) and issubclass(found, ShrinkageLikelihood) else None
+
+
+def reference_point(model: Any) -> Point:
+    return reference_values(model.prior)

@@ -1,0 +1,93 @@
+"""A likelihood's problem made linear about a point, with the priors of its input."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from cobaya.likelihood import Likelihood
+
+from ..common.arrays import Array
+from ..common.errors import collected_warnings, listing
+from ..plugin.likelihood import ShrinkageLikelihood
+from ..plugin.priors import JointPrior, external_priors, priors_at
+from ..stats.likelihood.priors import LinearModel, constrained_count, data_whitener, linear_model
+from ..stats.templates import Templates, independent_combinations
+from .building import Instance, Point
+from .differences import differentiate
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """`rank` counts the independent directions of parameters and linear terms together.
+
+    `measurable` counts those of the parameters that no flat term can mimic.
+    """
+
+    names: list[str]
+    derivatives: Array
+    terms: Templates | None
+    model: LinearModel
+    constrained: float
+    rank: int
+    measurable: int
+    left_out: list[str]
+
+    @property
+    def total(self) -> int:
+        return self.model.templates.count
+
+    @property
+    def assumptions(self) -> str:
+        alone = f", without {listing(self.left_out)}" if self.left_out else ""
+        return f"under the input's priors{alone}"
+
+    def marginal(self, names: Sequence[str]) -> LinearModel:
+        rows = [self.names.index(name) for name in names]
+        return LinearModel(self.model.templates, self.model.readout[rows])
+
+
+def linearise(instance: Instance, point: Point, must_converge: bool = False) -> Linearised:
+    names, shrunk = instance.varied, instance.measurement.shrunk
+    terms, derivatives = instance.templates_at(point), np.zeros((shrunk.sample.p, 0))
+    if names:
+        with collected_warnings():  # a parameter that moves nothing is left to its prior
+            derivatives = differentiate(instance, point, must_converge).values
+    like_priors, left_out = _other_likelihoods(instance)
+    joint = [*external_priors(instance.model), *like_priors]
+    priors, whiten = priors_at(instance.model, names, point, joint), data_whitener(shrunk)
+    model = linear_model(derivatives, priors, terms, whiten)
+    rank, flat = _rank(instance, model.templates.columns), derivatives[:, :0]
+    if terms is not None:
+        flat = terms.columns[:, : terms.n_flat]
+    measurable = _rank(instance, np.hstack([derivatives, flat])) - flat.shape[1]
+    count = constrained_count(model.templates, whiten)
+    return Linearised(names, derivatives, terms, model, count, rank, measurable, left_out)
+
+
+def _rank(instance: Instance, columns: Array) -> int:
+    errors = np.sqrt(instance.measurement.shrunk.sample.variances)[:, None]
+    return independent_combinations(columns / errors).shape[1]
+
+
+def _other_likelihoods(instance: Instance) -> tuple[list[JointPrior], list[str]]:
+    """Those that need no theory, and so act as priors; and the names of the rest that matter."""
+    model, left_out = instance.model, []
+    like_priors: list[JointPrior] = []
+    for name, other in model.likelihood.items():
+        shares = any(other in model.sampled_dependence[each] for each in instance.varied)
+        if other is instance.likelihood or not shares:
+            continue
+        if isinstance(other, ShrinkageLikelihood) or model._dependencies[other]:
+            left_out.append(name)
+        else:
+            like_priors.append(partial(_log_like, other))
+    return like_priors, left_out
+
+
+def _log_like(likelihood: Likelihood, inputs: Mapping[str, float]) -> float:
+    """Evaluate a likelihood that needs no theory."""
+    state: dict[str, Any] = {"derived": {}}
+    likelihood.calculate(state, False, **{name: inputs[name] for name in likelihood.input_params})
+    return state["logp"]

@@ -1,0 +1,141 @@
+"""Where a theory fails. Cobaya gives such points zero likelihood, which cuts the posterior."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..common.errors import listing
+from ..output.numbers import number
+from ..output.quiet import quiet
+from ..plugin.helper import PredictionHelper
+from .building import Point
+from .chains import Chain
+
+# In standard deviations. A Gaussian has 0.02% of its weight beyond, on each side.
+_REACH = 3.5
+_MOST_BISECTIONS = 10
+
+
+class _Trial(NamedTuple):
+    point: Point
+    log_posterior: float
+    failure: str | None
+
+
+def lost_near_chain(model: Any, chain: Chain) -> list[str]:
+    """A warning, from trials on both sides of the chain along each parameter's degeneracy."""
+    names = chain.sampled
+    mean, covariance = np.array(chain.samples.mean(names)), chain.samples.cov(names)
+    failed = []
+    for name in set(_theory_params(model)) & set(names):
+        step = _REACH * covariance[names.index(name)] / chain.samples.std(name)
+        for sign in (-1, 1):
+            trial = _trial(model, dict(zip(names, mean + sign * step, strict=True)))
+            failed += [(name, trial)] if trial.failure else []
+    return _warning(failed, f"within {_REACH} sigma of the posterior's mean", "This chain was")
+
+
+def lost_near_reference(model: Any, point: Point) -> list[str]:
+    """A warning, from trials towards both ends of each parameter's prior.
+
+    The posterior is not known yet. A failure counts if the last point that works before it is
+    about as probable as any on the way, or if it is within the spread of `ref`.
+    """
+    prior, failed = model.prior, []
+    names = _theory_params(model)
+    start = _trial(model, point) if names else None
+    for name in names:
+        assert start is not None
+        index = prior.params.index(name)
+        ref = prior.ref_pdf[index]
+        spread = _REACH * ref.std() if hasattr(ref, "std") else 0.0
+        for end in prior.pdf[index].interval(0.998):
+            if (far := _trial(model, {**point, name: end})).failure:
+                near = _near_failure(model, name, start, far, spread)
+                failed += [(name, near)] if near else []
+    return _warning(failed, "near the reference point", "A chain would be")
+
+
+def _near_failure(
+    model: Any, name: str, start: _Trial, bad: _Trial, spread: float
+) -> _Trial | None:
+    """Bisects until the edge is found, or the posterior has fallen off before it."""
+    origin, good, best = start.point[name], start, start.log_posterior
+    for _ in range(_MOST_BISECTIONS):
+        reached, beyond = (abs(each.point[name] - origin) for each in (good, bad))
+        if beyond < 1.1 * reached:
+            break
+        middle = _trial(model, {**start.point, name: (good.point[name] + bad.point[name]) / 2})
+        good, bad = (good, middle) if middle.failure else (middle, bad)
+        best = max(best, good.log_posterior)
+        if good.log_posterior < best - _REACH**2 / 2 and abs(good.point[name] - origin) > spread:
+            return None
+    return bad
+
+
+def _theories(model: Any) -> list[Any]:
+    """In their order of computation. Our own helper fails only on purpose."""
+    theories = [each for each in model._component_order if each in model.theory.values()]
+    return [each for each in theories if not isinstance(each, PredictionHelper)]
+
+
+def _theory_params(model: Any) -> list[str]:
+    theories = set(_theories(model))
+    return [name for name, users in model.sampled_dependence.items() if theories & set(users)]
+
+
+def _trial(model: Any, wanted: Mapping[str, float]) -> _Trial:
+    """Just within the priors' ranges. What an external prior excludes is not lost."""
+    ranges = (pdf.interval(0.9998) for pdf in model.prior.pdf)
+    point = {
+        name: float(np.clip(wanted[name], *ends))
+        for name, ends in zip(model.prior.params, ranges, strict=True)
+    }
+    try:
+        with quiet(), _raising(_theories(model)):
+            result = model.logposterior(point)
+    except Exception as error:  # each theory has its own
+        lines = [line.strip() for line in str(error).splitlines() if line.strip()]
+        reason = f'"{lines[-1][:300]}"' if lines else type(error).__name__
+        theory = _failed_theory(model)
+        return _Trial(point, -np.inf, theory and f"{theory} fails, with {reason}")
+    theory = _failed_theory(model) if result.logprior > result.logpost == -np.inf else None
+    return _Trial(point, result.logpost, theory and f"{theory} fails")
+
+
+def _failed_theory(model: Any) -> str | None:
+    """The first whose state is not that of the last point."""
+    for theory in _theories(model):
+        held = getattr(theory, "_current_state", {"params": {}})
+        inputs = model._params_of_dependencies[list(model._component_order).index(theory)]
+        values = [held["params"].get(name) for name in theory.input_params]
+        values += held.get("dependency_params") or [None] * len(inputs)
+        wanted = [model.provider.params[name] for name in (*theory.input_params, *inputs)]
+        if not all(map(np.array_equal, values, wanted)):
+            return theory.get_name()
+    return None
+
+
+@contextmanager
+def _raising(theories: list[Any]) -> Iterator[None]:
+    before = [theory.stop_at_error for theory in theories]
+    for theory in theories:
+        theory.stop_at_error = True
+    try:
+        yield
+    finally:
+        for theory, value in zip(theories, before, strict=True):
+            theory.stop_at_error = value
+
+
+def _warning(failed: list[tuple[str, _Trial]], where: str, subject: str) -> list[str]:
+    if not failed:
+        return []
+    places = sorted(f"{name} = {number(trial.point[name])}" for name, trial in failed)
+    return [
+        f"Part of the prior is lost {where}: at {listing(places)}, {failed[0][1].failure}. "
+        f"{subject} cut there in silence, as Cobaya gives such points zero likelihood. Change the "
+        "theory's `extra_args` so that it runs there; if the cut is meant, state it as a prior."
+    ]

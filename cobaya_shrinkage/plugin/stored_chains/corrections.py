@@ -1,0 +1,141 @@
+"""Which corrections to ln L bear on a block, given the rest of the Cobaya input."""
+
+import math
+import sys
+from collections.abc import Collection, Iterator, Mapping
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from cobaya.component import get_component_class
+from cobaya.parameterization import Parameterization
+from cobaya.prior import Prior
+from cobaya.theories.camb import CAMB
+from cobaya.theories.classy import classy
+
+from ...common import options
+from ...common.corrections import MASSIVE_NEUTRINOS, MASSIVE_NEUTRINOS_IN_CLASS, Correction
+from ...common.errors import collected_warnings, listing
+from ...predictions.base.local_imports import file_of, names_in, search_folders
+from ...predictions.kinds.function import as_requirements
+from ..boltzmann import REACH, ask, nonlinear_requests, withheld_from_class
+from ..parameters import reference_inputs
+from ..setup import Setup
+from .resuming import names_in_digest
+
+_CLASS_PARAMETERS = "class_parameters"
+
+
+def corrections_of(
+    setup: Setup, block: Mapping[str, Any], info: Mapping[str, Any], stored: Any
+) -> list[Correction]:
+    """`block` has all of its options, and `stored` is the digest of the chain, if there is one."""
+    asked = {**as_requirements(block.get("requires"), "requires"), **setup.requirements}
+    found, present = list(_namesakes(block, info)), set()
+    for name, code, theory in _boltzmann_codes(info):
+        given = {**_values(info), **(theory.get("extra_args") or {})}
+        if issubclass(code, CAMB):
+            masses = given.get("mnu", 0.06), given.get("omnuh2_active"), given.get("meffsterile")
+            present |= {MASSIVE_NEUTRINOS} if any(masses) else set()
+            continue
+        if given.get("N_ncdm"):
+            present |= {MASSIVE_NEUTRINOS, MASSIVE_NEUTRINOS_IN_CLASS}
+        found += _beyond_reach(asked, given)
+        names = [
+            each for each in {**setup.params, **block["params"], **asked} if each in _inputs(info)
+        ]
+        if names and stored is not None and _CLASS_PARAMETERS not in names_in_digest(stored):
+            names = _withheld(name, code, theory, names, asked, info)
+        if names:
+            reason = f"CLASS now gets {listing(names)} too, and ran at its own default"
+            found.append(Correction(_CLASS_PARAMETERS, reason))
+    return [each for each in setup.corrections if each.only_with in (None, *present)] + found
+
+
+def _boltzmann_codes(info: Mapping[str, Any]) -> Iterator[tuple[str, type, Mapping[str, Any]]]:
+    theories = info.get("theory")
+    for name, theory in theories.items() if isinstance(theories, Mapping) else ():
+        block = theory if isinstance(theory, Mapping) else {"external": theory}
+        code = block.get("external") or get_component_class(
+            name, "theory", block.get("python_path"), block.get("class")
+        )
+        if isinstance(code, type) and issubclass(code, CAMB | classy):
+            yield name, code, block
+
+
+def _inputs(info: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters that are not derived."""
+    return {
+        name: entry
+        for name, entry in (info.get("params") or {}).items()
+        if ({"prior", "value"} & set(entry) if isinstance(entry, Mapping) else entry is not None)
+    }
+
+
+def _values(info: Mapping[str, Any]) -> dict[str, Any]:
+    """Anything that varies stands as something other than zero."""
+    return {
+        name: entry.get("value", True) if isinstance(entry, Mapping) else entry
+        for name, entry in _inputs(info).items()
+    }
+
+
+def _beyond_reach(asked: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[Correction]:
+    for request in nonlinear_requests(asked).values():
+        reach = max(
+            request["k_max"], *(float(given.get(key, 5)) for key in (REACH, "P_k_max_1/Mpc"))
+        )
+        # Where HMcode begins to fail at half of Planck's amplitude.
+        if np.max(request["z"]) > 1 + math.log(reach / 10, 4):
+            yield Correction(
+                "class_nonlinear",
+                "CLASS now gives the non-linear P(k) at low amplitudes, where it failed at this "
+                "redshift and so cut the posterior",
+            )
+
+
+def _withheld(
+    name: str,
+    code: type,
+    block: Mapping[str, Any],
+    names: Collection[str],
+    asked: Mapping[str, Any],
+    info: Mapping[str, Any],
+) -> list[str]:
+    """Of a chain's own input, which lists the parameters that CLASS got."""
+    defaults = code.get_defaults()  # type: ignore[attr-defined]
+    theory = code({**defaults, **block}, name=name, packages_path=info.get("packages_path"))
+    theory.input_params = list(block.get("input_params") or ())
+    theory.output_params = list(block.get("output_params") or ())
+    products = theory.get_can_provide_methods()
+    ask(theory, **{key: deepcopy(each) for key, each in asked.items() if key in products})
+    parameterization = Parameterization(info["params"], ignore_unused_sampled=True)
+    prior = Prior(parameterization)
+    with collected_warnings():
+        values = reference_inputs(parameterization, prior)
+        return withheld_from_class(theory, names, values, prior.params)
+
+
+def _namesakes(block: Mapping[str, Any], info: Mapping[str, Any]) -> Iterator[Correction]:
+    """Modules of this block in whose place it got those of an earlier block."""
+    ours = _function_folders(block)
+    for other in (info.get("likelihood") or {}).values() if ours else ():
+        if not isinstance(other, Mapping):
+            continue
+        if other.get("tag", "shrink") == block["tag"] and _function_folders(other) == ours:
+            return
+        theirs = _function_folders(other)
+        both = names_in(ours) & names_in(theirs)
+        loaded = [name for name in list(sys.modules) if name.partition(".")[0] in both]
+        files = {name: (file_of(name, ours), file_of(name, theirs)) for name in loaded}
+        if names := [name for name, (a, b) in files.items() if a and b and a != b]:
+            reason = f"this block now imports its own {listing(names)}, and got another block's"
+            yield Correction("own_modules", reason)
+
+
+def _function_folders(block: Mapping[str, Any]) -> list[str]:
+    parts = options.as_list(block.get("prediction"))
+    named = any(
+        isinstance(part, Mapping) and isinstance(part.get("function"), str) for part in parts
+    )
+    return search_folders(block.get("python_path"), block.get("path")) if named else []

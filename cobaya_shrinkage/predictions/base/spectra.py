@@ -1,0 +1,132 @@
+"""Which of a kind's spectra each bin of the data, or each grid of a window, stands for."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.corrections import corrected
+from ...common.errors import InputError, listing, warn
+from ...inputs.bins.bins import Bins, Grid, Series
+from ...inputs.tables.digest import fingerprints
+from ...inputs.tables.sources import Sources
+from .kind import Request
+
+# What a file calls a series in the kind's own terms, such as its multipole; None if unknown.
+NameOf = Callable[[Series], Any]
+
+
+def entries_of(
+    request: Request, own: Sources, key: str, names: Sequence[Any], option: str
+) -> tuple[Array, Array, dict[str, str]]:
+    """Each entry's index into `names` and its coordinate, with the fingerprint of their grid.
+
+    That is the window's grid, the one given under `key`, or else the data's coordinates.
+    """
+    bins, grids = request.observed.bins, request.grids
+    name_of = (lambda series: series.multipole) if option == "ells" else (lambda _: None)
+    grid = request.folder.vector(own) if own else None
+    which = np.arange(len(names))
+    if grids:
+        which = spectrum_of_grid(grids, bins, names, name_of, option)
+        # The same grid in other units is the user's to give.
+        if grid is None or not all(_proportional(grid, each.points) for each in grids):
+            if grid is not None:
+                overrule([grid] * len(grids), grids, f"`prediction.{key}`")
+            points = np.concatenate([each.points for each in grids])
+            return (
+                which.repeat([len(each.points) for each in grids]),
+                points,
+                fingerprints(k=points),
+            )
+    if grid is not None:
+        if not request.has_window and len(bins.series) == len(names) == len(bins) / len(grid):
+            of_bin = spectrum_of_bin(bins, names, name_of, option)
+            which = np.array(list(dict.fromkeys(of_bin.tolist())))
+        return which.repeat(len(grid)), np.tile(grid, len(names)), fingerprints(k=grid)
+    if request.has_window:
+        raise InputError(
+            f"`prediction.window` needs `{key}`: the grid that its columns stand for, which it "
+            "does not state."
+        )
+    request.observed.kept_bins.require_coordinates(f"This prediction without `{key}`")
+    return spectrum_of_bin(bins, names, name_of, option), bins.coordinates, {}
+
+
+def _proportional(one: Array, other: Array) -> bool:
+    return one.shape == other.shape and np.allclose(
+        one * other[-1], other * one[-1], rtol=1e-4, atol=0
+    )
+
+
+def spectrum_of_bin(bins: Bins, names: Sequence[Any], name_of: NameOf, option: str) -> Array:
+    """An index into `names` for each bin: by the file's labels, or else in the same order."""
+    # Spectra that share a column begin where the coordinate starts again.
+    restarts = (np.diff(bins.coordinates) < 0) | (np.diff(bins.column_of) != 0)
+    for owner in (bins.column_of, bins.series_of, np.append(0, restarts.cumsum())):
+        if owner.max() + 1 == len(names):
+            firsts = np.unique(owner, return_index=True)[1]
+            found = [name_of(bins.series[i]) for i in bins.series_of[firsts]]
+            one_each = len(set(bins.column_of[firsts])) == len(names)
+            return by_label(found if one_each else [None] * len(names), names, option)[owner]
+    raise InputError(
+        f"`prediction.{option}` has {len(names)} entries, but `data` has {len(bins.series)} "
+        f"series: {listing(series.name for series in bins.series)}. List one for each, in the "
+        "same order."
+    )
+
+
+def spectrum_of_grid(
+    grids: Sequence[Grid], bins: Bins, names: Sequence[Any], name_of: NameOf, option: str
+) -> Array:
+    """An index into `names` for each grid of a window."""
+    if len(grids) != len(names):
+        ells = [grid.multipole for grid in grids]
+        remedy = "List one for each, or give `window` a list with a block for each."
+        if None not in ells:
+            remedy = f"Set it to the window's multipoles, {ells}."
+        raise InputError(
+            f"`prediction.{option}` has {len(names)} entries, but `prediction.window` takes "
+            f"{len(grids)} spectra. {remedy}"
+        )
+    found = [
+        grid.multipole if grid.rows is None else name_of(bins.series[bins.series_of[grid.rows[0]]])
+        for grid in grids
+    ]
+    return by_label(found, names, option)
+
+
+def by_label(found: Sequence[Any], names: Sequence[Any], option: str) -> Array:
+    """For each of `found`, its index in `names`. Unless they hold the same, order decides."""
+    order = np.arange(len(names))
+    if None in found or list(found) == list(names):
+        return order
+    if sorted(found) != sorted(names):
+        warn(
+            f"`prediction.{option}` is {list(names)}, but the files label their spectra as "
+            f"{list(found)}. They are paired in that order; check it."
+        )
+        return order
+    reason = f"`prediction.{option}` is now paired with the spectra by their labels, not in order"
+    corrected("spectra_by_label", reason)
+    order[np.argsort(found, kind="stable")] = np.argsort(names, kind="stable")
+    return order
+
+
+def overrule(own: Sequence[Array], grids: Sequence[Grid], option: str) -> None:
+    """For a grid that the user gave beside the window's, which is the one that counts."""
+    pairs = zip(own, grids, strict=True)
+    if all(a.shape == b.points.shape and np.allclose(a, b.points, rtol=1e-4) for a, b in pairs):
+        return
+    first = grids[0].points
+    extent = f"{len(first)} points from {first.min():g} to {first.max():g}"
+    if not all(grid.stated for grid in grids):
+        raise InputError(
+            f"The first column of `prediction.window` holds {extent}, which is not the grid of "
+            f"{option}. Remove {option} if that column is the grid; if it only counts the rows, "
+            "give the window `coordinate: false` and its `columns`."
+        )
+    reason = f"`prediction.window` states its grid, {extent}, and now overrules {option}"
+    corrected("window_grid", reason, fingerprinted=True)
+    warn(f"`prediction.window` states its own grid, {extent}, so {option} is ignored. Remove it.")

@@ -1,0 +1,231 @@
+"""The tracers of `kind: angular`, and which two of them each series of the data correlates."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import PchipInterpolator
+
+from ...common import options
+from ...common.arrays import Array
+from ...common.errors import InputError, listing
+from ...common.options import option
+from ...inputs.bins.bins import Bins, Series
+from ...inputs.reading.reader import Folder
+from ...inputs.tables.sources import Source, parse_sources
+from ..base.priors import Gaussian
+
+# SACC's data types: the statistic, how many of the two tracers are shear, and the component.
+DATA_TYPES = {
+    "galaxy_shear_cl_ee": ("cl", 2, ""),
+    "galaxy_shearDensity_cl_e": ("cl", 1, ""),
+    "galaxy_density_cl": ("cl", 0, ""),
+    "cl_ee": ("cl", 2, ""),
+    "cl_0e": ("cl", 1, ""),
+    "cl_e0": ("cl", 1, ""),
+    "cl_00": ("cl", 0, ""),
+    "galaxy_shear_xi_plus": ("xi", 2, "plus"),
+    "galaxy_shear_xi_minus": ("xi", 2, "minus"),
+    "galaxy_shearDensity_xi_t": ("xi", 1, ""),
+    "galaxy_density_xi": ("xi", 0, ""),
+}
+_NEGLIGIBLE_TAIL = 1e-6
+_LARGEST_REDSHIFT = 20.0
+
+
+def parse_uncertainty(value: Any, name: str) -> Gaussian:
+    prior = Gaussian.parse(value, name)
+    if prior.sigma == math.inf:
+        raise InputError(f"`{name}` needs a finite width. Set any other prior in `params`.")
+    return prior
+
+
+def _one_source(value: Any, name: str) -> Source:
+    is_arrays = isinstance(value, list | tuple) and all(isinstance(x, np.ndarray) for x in value)
+    sources = parse_sources(np.column_stack(value) if is_arrays else value, name)
+    if len(sources) > 1:
+        raise InputError(f"`{name}` must be one source, with columns z and n.")
+    return sources[0]
+
+
+@dataclass(frozen=True)
+class TracerOptions:
+    shear: Source | None = option(_one_source, None)
+    galaxies: Source | None = option(_one_source, None)
+    shift: Gaussian | None = option(parse_uncertainty, None)
+    calibration: Gaussian | None = option(parse_uncertainty, None)
+
+
+def parse_tracers(value: Any, name: str) -> dict[str, TracerOptions]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"`{name}` must be like {{a: {{shear: nz.txt}}}}; got {value!r}.")
+    tracers = {
+        str(key): options.parse_into(TracerOptions, each, f"{name}.{key}")
+        for key, each in value.items()
+    }
+    for key, each in tracers.items():
+        if each.shear and each.galaxies:
+            raise InputError(f"`{name}.{key}` is `shear` or `galaxies`. Make two tracers of it.")
+    return tracers
+
+
+@dataclass(frozen=True)
+class Pair:
+    """`component` is plus or minus for the correlation functions of shear."""
+
+    first: str
+    second: str
+    component: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.first} x {self.second} {self.component}".strip()
+
+
+def parse_pairs(value: Any, name: str) -> tuple[Pair, ...] | str:
+    if isinstance(value, str):
+        return options.choice(value, name, ["all", "auto"], "a list of pairs")
+    pairs = []
+    for pair in options.as_list(value):
+        words = [options.text(word, name) for word in options.as_list(pair)]
+        if len(words) < 2 or words[2:] not in ([], ["plus"], ["minus"]):
+            raise InputError(
+                f"`{name}` must list pairs of tracers, as in [[a, a], [a, b], [a, b, minus]]; "
+                f"got {pair!r} among them."
+            )
+        pairs.append(Pair(*words))
+    return tuple(pairs)
+
+
+@dataclass(frozen=True)
+class Tracer:
+    is_shear: bool
+    z: Array
+    n: Array
+
+    @classmethod
+    def of(cls, is_shear: bool, z: Array, n: Array, role: str) -> "Tracer":
+        """Without the empty tails of n(z)."""
+        if len(z) < 3 or (np.diff(z) <= 0).any() or z[0] < 0 or z[-1] > _LARGEST_REDSHIFT:
+            raise InputError(
+                f"The redshifts of {role} must be three or more, rising from 0 or above to at "
+                f"most {_LARGEST_REDSHIFT:g}. Choose the `columns` of z and n, in that order."
+            )
+        if not np.isfinite(n).all() or not n.sum() > 0.5 * np.abs(n).sum():
+            raise InputError(f"The n(z) of {role} is empty, negative or not finite. Check it.")
+        mass = cumulative_trapezoid(np.abs(n), z, initial=0)
+        first, last = np.searchsorted(mass / mass[-1], [_NEGLIGIBLE_TAIL, 1 - _NEGLIGIBLE_TAIL])
+        kept = slice(max(first - 1, 0), last + 1)
+        return cls(is_shear, z[kept], n[kept])
+
+    def shifted(self, shift: float, z_max: float) -> tuple[Array, Array]:
+        """n(z - shift) on an even grid that moves with it, so that the result is smooth."""
+        low, high = max(self.z[0] + shift, 0.0), min(self.z[-1] + shift, z_max)
+        z = np.linspace(low, high, int(np.clip(4 * len(self.z), 400, 1000)))
+        return z, PchipInterpolator(self.z, self.n)(z - shift)
+
+
+def listed_pairs(
+    pairs: Sequence[Pair] | str, tracers: Mapping[str, TracerOptions], bins: Bins, count: int
+) -> list[Pair]:
+    """One for each of `count` spectra, from one for each series, column, or series of a source."""
+    if isinstance(pairs, str):
+        if not any(each.shear or each.galaxies for each in tracers.values()):
+            raise InputError(
+                f"`prediction.pairs: {pairs}` combines the `tracers` that you define, and there "
+                "are none. Remove `pairs` if the data's file says what its series are."
+            )
+        both = combinations_with_replacement(tracers, 2)
+        pairs = [Pair(a, b) for a, b in both if pairs == "all" or a == b]
+    columns = [series.column for series in bins.series]
+    if len(pairs) == count:
+        return list(pairs)
+    if count == len(columns) and len(pairs) == max(columns) + 1:
+        return [pairs[column] for column in columns]
+    in_each_source = np.bincount([series.part for series in bins.series])
+    if count == len(columns) and (in_each_source == len(pairs)).all():
+        return list(pairs) * len(in_each_source)
+    raise InputError(
+        f"`prediction.pairs` has {len(pairs)} entries, but there are {count} series: "
+        f"{listing(series.name for series in bins.series)}. List a pair for each, or for each "
+        "column, in the same order."
+    )
+
+
+def check_against_file(pairs: Sequence[Pair], series: Sequence[Series]) -> None:
+    """Pairs in names of the user's own cannot be checked."""
+    stored = {name for each in series for name in each.tracers}
+    for pair, each in zip(pairs, series, strict=True):
+        names = {pair.first, pair.second}
+        if each.tracers and names <= stored and names != set(each.tracers):
+            raise InputError(
+                f"`prediction.pairs` has {pair} for {each.name} of {each.origin}. Remove `pairs`: "
+                "the file says what its series are."
+            )
+
+
+def with_components(pairs: Sequence[Pair], is_shear: Mapping[str, bool], xi: bool) -> list[Pair]:
+    """Unless it is stated, a pair of shear tracers is xi+ at first, and xi- when it comes again."""
+    seen: list[frozenset[str]] = []
+    named = []
+    for pair in pairs:
+        tracers = frozenset([pair.first, pair.second])
+        has_components = xi and all(is_shear[name] for name in tracers)
+        if pair.component and not has_components:
+            raise InputError(
+                f"`prediction.pairs` has {pair}, but only two shear tracers under `statistic: xi` "
+                "have a plus and a minus. Remove the word."
+            )
+        if has_components and not pair.component:
+            if seen.count(tracers) > 1:
+                raise InputError(
+                    f"`prediction.pairs` has {pair} more than twice. Say which is which, as in "
+                    f"[{pair.first}, {pair.second}, minus]."
+                )
+            pair = replace(pair, component="minus" if tracers in seen else "plus")
+        seen.append(tracers)
+        named.append(pair)
+    return named
+
+
+def pair_of_series(series: Series) -> Pair:
+    if series.data_type not in DATA_TYPES or len(series.tracers) != 2:
+        remedy = "List a pair of tracers for each series in `prediction.pairs`."
+        if series.data_type:
+            remedy = f"Choose `data_types` in `data` among {listing(DATA_TYPES, 20)}."
+        raise InputError(
+            f"`kind: angular` cannot tell what {series.name} of {series.origin} is. {remedy}"
+        )
+    return Pair(series.tracers[0], series.tracers[1], DATA_TYPES[series.data_type][2])
+
+
+def shear_by_data_type(series: Sequence[Series], known: Mapping[str, bool]) -> dict[str, bool]:
+    """Whether each tracer is shear. Files list the two of a cross spectrum in either order."""
+    is_shear = dict(known)
+    for each in sorted(series, key=lambda each: DATA_TYPES[each.data_type][1] == 1):
+        count, (first, second) = DATA_TYPES[each.data_type][1], each.tracers
+        found = [count == 2] * 2
+        if count == 1:
+            # The convention has the galaxies first.
+            shear_first = is_shear.get(first, not is_shear.get(second, each.data_type != "cl_e0"))
+            found = [shear_first, not shear_first]
+        for name, value in zip(each.tracers, found, strict=True):
+            if is_shear.setdefault(name, value) != value:
+                raise InputError(
+                    f"{name} is {'shear' if value else 'galaxies'} in {each.name} of "
+                    f"{each.origin}, but not elsewhere. Give `prediction` `tracers` and `pairs`."
+                )
+    return is_shear
+
+
+def read_tracer(source: Source, is_shear: bool, folder: Folder) -> Tracer:
+    table = folder.columns((source,))
+    if table.shape[1] != 2:
+        raise InputError(
+            f"`{source.role}` has shape {table.shape}, but needs two columns, z and n. Choose "
+            "them: `{file: ..., columns: [0, 1]}`."
+        )
+    return Tracer.of(is_shear, table[:, 0], table[:, 1], f"`{source.role}`")

@@ -1,0 +1,131 @@
+"""`kind: bao`: the rows of Cobaya's BAO files."""
+
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.constants import speed_of_light
+
+from ...common import options
+from ...common.arrays import Array
+from ...common.corrections import MASSIVE_NEUTRINOS_IN_CLASS, corrected
+from ...common.errors import InputError
+from ...common.options import option
+from ...inputs.tables.digest import fingerprints
+from ...inputs.tables.sources import Sources, parse_sources
+from ..base.kind import Kind, Request
+from ..cosmology.cold_matter import cold_fsigma8
+from ..cosmology.power import with_some_past
+
+C_KM_S = speed_of_light / 1000
+_DISTANCE, _HUBBLE, _DRAG = "angular_diameter_distance", "Hubble", "rdrag"
+
+
+def _volume_distance(z: Array, angular: Array, hubble: Array) -> Array:
+    return np.cbrt(((1 + z) * angular) ** 2 * C_KM_S * z / hubble)
+
+
+# Each row type: the products it needs, and its value from z and those products in that order.
+OBSERVABLES: dict[str, tuple[tuple[str, ...], Callable[..., Array]]] = {
+    "DM_over_rs": ((_DISTANCE, _DRAG), lambda z, d, rs: (1 + z) * d / rs),
+    "DA_over_rs": ((_DISTANCE, _DRAG), lambda z, d, rs: d / rs),
+    "DH_over_rs": ((_HUBBLE, _DRAG), lambda z, h, rs: C_KM_S / h / rs),
+    "DV_over_rs": ((_DISTANCE, _HUBBLE, _DRAG), lambda z, d, h, rs: _volume_distance(z, d, h) / rs),
+    "rs_over_DV": ((_DISTANCE, _HUBBLE, _DRAG), lambda z, d, h, rs: rs / _volume_distance(z, d, h)),
+    "Hz_rs": ((_HUBBLE, _DRAG), lambda z, h, rs: h * rs),
+    "F_AP": ((_DISTANCE, _HUBBLE), lambda z, d, h: (1 + z) * d * h / C_KM_S),
+    "f_sigma8": (("fsigma8",), lambda z, growth: growth),
+}
+
+
+def _observable(value: Any, name: str) -> str:
+    return options.choice(str(value).removeprefix("bao_"), name, OBSERVABLES)
+
+
+@dataclass(frozen=True)
+class BaoOptions:
+    z: Sources = option(parse_sources, ())
+    observables: tuple[str, ...] = option(options.each(_observable), ())
+    rs_fid: float = option(options.positive, 1.0)
+
+
+class Bao(Kind):
+    options = BaoOptions
+
+    def __init__(self, settings: BaoOptions, request: Request) -> None:
+        super().__init__(settings, request)
+        self._rs_fid = settings.rs_fid
+        self._z, self._names = _redshifts(settings, request), _row_types(settings, request)
+        if len(self._names) == 1:
+            self._names = self._names.repeat(len(self._z))
+        if len(self._names) != len(self._z):
+            raise InputError(
+                f"`kind: bao` has {len(self._z)} redshifts and {len(self._names)} observables. "
+                "Give one of each for every row."
+            )
+        self.size = len(self._z)
+        codes = [zlib.crc32(name.encode()) for name in self._names]
+        self.fingerprints = fingerprints(bao_rows=np.array([self._z, codes]))
+
+    def restrict(self, rows: Array) -> bool:
+        self._z, self._names = self._z[rows], self._names[rows]
+        return True
+
+    def requirements(self) -> dict[str, Any]:
+        needs: dict[str, list[float]] = {}
+        for z, name in zip(self._z, self._names, strict=True):
+            for product in OBSERVABLES[name][0]:
+                needs.setdefault(product, []).append(z)
+        required: dict[str, Any] = {key: {"z": np.unique(z)} for key, z in needs.items()}
+        if _DRAG in needs:
+            required[_DRAG] = None
+        if "fsigma8" in needs:
+            required["fsigma8"] = {"z": with_some_past(needs["fsigma8"])}
+            corrected(
+                "cold_growth",
+                "with massive neutrinos, `f_sigma8` under CLASS is now that of cold matter and "
+                "baryons, as under CAMB, and was that of all matter",
+                only_with=MASSIVE_NEUTRINOS_IN_CLASS,
+            )
+        return required
+
+    def compute(self, provider: Any, params: Mapping[str, float]) -> Array:
+        values = np.empty(len(self._z))
+        for name in set(self._names):
+            rows = self._names == name
+            z, (products, formula) = self._z[rows], OBSERVABLES[name]
+            values[rows] = formula(z, *(self._product(provider, key, z) for key in products))
+        return values
+
+    def _product(self, provider: Any, product: str, z: Array) -> Any:
+        if product == _DRAG:
+            return provider.get_param(_DRAG) / self._rs_fid
+        if product == "fsigma8":
+            return cold_fsigma8(provider, z)
+        return getattr(provider, f"get_{product}")(z)
+
+
+def _redshifts(settings: BaoOptions, request: Request) -> Array:
+    if settings.z:
+        z = request.folder.vector(settings.z)
+    else:
+        z = request.observed.bins.require_coordinates("`kind: bao` without `z`")
+    if z.min() < 0:
+        raise InputError(
+            f"`kind: bao` has the redshift {z.min():g}. Check the `coordinate` column."
+        )
+    return z
+
+
+def _row_types(settings: BaoOptions, request: Request) -> Array:
+    if settings.observables:
+        return np.array(settings.observables)
+    words = request.observed.bins.words
+    if not all(words):
+        raise InputError(
+            "`kind: bao` needs `observables`, unless the `data` file names them in a column of "
+            f"words. The choices are: {', '.join(OBSERVABLES)}."
+        )
+    return np.array([_observable(word, "prediction.observables") for word in words])

@@ -1,0 +1,200 @@
+"""`kind: cl`: lensed CMB spectra and the lensing convergence, in bands or for a window."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...common import options
+from ...common.arrays import Array
+from ...common.corrections import corrected
+from ...common.errors import InputError, listing
+from ...common.options import option
+from ...inputs.bins.bins import Series
+from ...inputs.tables.digest import fingerprints
+from ...inputs.tables.limits import check_multipole
+from ...inputs.tables.sources import Sources, parse_sources
+from ..base.kind import Kind, Request
+from ..base.spectra import overrule, spectrum_of_bin, spectrum_of_grid
+
+SPECTRA = ("tt", "te", "ee", "bb", "pp", "kk")
+UNITS = ("FIRASmuK2", "muK2", "FIRASK2", "K2", "1")
+_SCALAR = ("tt", "pp", "kk")
+_LABEL = re.compile(r"(?:[cd]_?l_?)?(tt|te|ee|bb|pp|kk)", re.I)
+_SACC_TYPES = {"cl_0e": "te", "cl_e0": "te", "cl_ee": "ee", "cl_bb": "bb"}
+
+
+def _spectrum(value: Any, name: str) -> str:
+    return options.choice(str(value).lower(), name, SPECTRA)
+
+
+def _units(value: Any, name: str) -> str:
+    return options.choice(str(value), name, UNITS)
+
+
+def _multipole(value: Any, name: str) -> int:
+    check_multipole(options.integer(value, name), f"`{name}`")
+    return int(value)
+
+
+def _edge_sources(value: Any, name: str) -> dict[str, Sources]:
+    if isinstance(value, Mapping) and "file" not in value:
+        given = options.mapping(value, name, SPECTRA)
+        return {spectrum: parse_sources(edges, name) for spectrum, edges in given.items()}
+    return dict.fromkeys(SPECTRA, parse_sources(value, name))
+
+
+@dataclass(frozen=True)
+class BandpowerOptions:
+    spectra: tuple[str, ...] = option(options.each(_spectrum))
+    ell_factor: bool = option(options.flag)
+    edges: dict[str, Sources] | None = option(_edge_sources, None)
+    lmin: int | None = option(_multipole, None)
+    lmax: int | None = option(_multipole, None)
+    units: str = option(_units, UNITS[0])
+
+
+class Bandpowers(Kind):
+    """Entry i is the mean of `_spectra[i]` over `_bands[i, 0] <= l < _bands[i, 1]`."""
+
+    options = BandpowerOptions
+    coordinate_label = r"$\ell$"
+
+    def __init__(self, settings: BandpowerOptions, request: Request) -> None:
+        super().__init__(settings, request)
+        self._ell_factor, self._units = settings.ell_factor, settings.units
+        which, self._bands = (_on_grids if request.grids else _in_bands)(settings, request)
+        self._spectra = np.array(settings.spectra)[which]
+        self.value_labels = [
+            self._label(settings.spectra[i]) for i in dict.fromkeys(which.tolist())
+        ]
+        self.size = len(self._bands)
+        self.fingerprints = fingerprints(edges=self._bands)
+
+    def _label(self, spectrum: str) -> str:
+        symbol = "D" if self._ell_factor else "C"
+        if spectrum in ("pp", "kk"):
+            field = r"\phi" if spectrum == "pp" else r"\kappa"
+            return rf"${symbol}_\ell^{{{field}{field}}}$"
+        kelvin = r"\mu\mathrm{K}" if "mu" in self._units else r"\mathrm{K}"
+        unit = "" if self._units == "1" else rf"\ [{kelvin}^2]"
+        return rf"${symbol}_\ell^{{{spectrum.upper()}}}{unit}$"
+
+    def restrict(self, rows: Array) -> bool:
+        self._spectra, self._bands = self._spectra[rows], self._bands[rows]
+        return True
+
+    def requirements(self) -> dict[str, Any]:
+        # Lensing draws on smaller scales. Stopping at 400 puts CLASS's TT 2% low and BB 40%.
+        margin, least = (1000, 2500) if "bb" in self._spectra else (500, 1000)
+        lmax = max(int(self._bands.max()) + margin, least)
+        # CLASS lenses nothing without the temperature, whichever spectra are wanted.
+        names = {"tt", *("pp" if name == "kk" else str(name) for name in self._spectra)}
+        return {"Cl": dict.fromkeys(sorted(names), lmax)}
+
+    def compute(self, provider: Any, params: Mapping[str, float]) -> Array:
+        spectra = provider.get_Cl(ell_factor=self._ell_factor, units=self._units)
+        values = np.empty(len(self._bands))
+        for name in set(self._spectra):
+            rows = self._spectra == name
+            spectrum = self._convergence(spectra["pp"]) if name == "kk" else spectra[name]
+            values[rows] = _band_means(spectrum, self._bands[rows])
+        return values
+
+    def _convergence(self, potential: Array) -> Array:
+        """kappa = l (l + 1) phi / 2. Under `ell_factor`, pp has one l (l + 1) more than kk."""
+        ell = np.arange(len(potential), dtype=float)
+        return potential * (ell * (ell + 1)) ** (1 if self._ell_factor else 2) / 4
+
+
+def _band_means(spectrum: Array, bands: Array) -> Array:
+    if bands.dtype.kind == "f":  # a window's grid, which may lie between multipoles
+        return np.interp(bands[:, 0], np.arange(len(spectrum)), spectrum)
+    # Sums within each band: differences of a running sum would lose the small C_l.
+    sums = np.add.reduceat(np.append(spectrum, 0), bands.ravel())[::2]
+    return sums / (bands[:, 1] - bands[:, 0])
+
+
+def _name_in_file(spectra: tuple[str, ...], series: Series) -> str | None:
+    if series.data_type == "cl_00":
+        scalar = {name for name in spectra if name in _SCALAR}
+        return scalar.pop() if len(scalar) == 1 else None
+    match = _LABEL.fullmatch(series.label)
+    return match[1].lower() if match else _SACC_TYPES.get(series.data_type)
+
+
+def _on_grids(settings: BandpowerOptions, request: Request) -> tuple[Array, Array]:
+    """Each entry's index into `spectra`, and its band."""
+    grids, spectra = request.grids, settings.spectra
+    name_of = partial(_name_in_file, spectra)
+    which = spectrum_of_grid(grids, request.observed.bins, spectra, name_of, "spectra")
+    points = np.concatenate([grid.points for grid in grids])
+    check_multipole(points.max(), "`prediction.window`")
+    if not points.min() >= 0:
+        raise InputError(
+            f"`prediction.window` has the multipole {points.min():g}. Check its `coordinate`."
+        )
+    if settings.edges is not None:
+        # A window over bands states their centres, which only the edges can explain.
+        return _in_bands(settings, request)
+    if settings.lmax is not None or settings.lmin is not None:
+        lmin = 2 if settings.lmin is None else settings.lmin
+        own = [np.arange(lmin, (settings.lmax or grid.points.max()) + 1) for grid in grids]
+        overrule(own, grids, "`lmin` to `lmax`")
+    return which.repeat([len(grid.points) for grid in grids]), np.column_stack([points, points + 1])
+
+
+def _in_bands(settings: BandpowerOptions, request: Request) -> tuple[Array, Array]:
+    """As `_on_grids`."""
+    edges = [_edges(settings, request, name) for name in settings.spectra]
+    which = np.repeat(np.arange(len(edges)), [len(each) - 1 for each in edges])
+    bands = np.concatenate([np.column_stack([each[:-1], each[1:]]) for each in edges])
+    bins = request.observed.bins
+    for grid, each in zip(request.grids, edges, strict=False):
+        if (
+            len(grid.points) != len(each) - 1
+            or (np.digitize(grid.points, each) != np.arange(1, len(each))).any()
+        ):
+            raise InputError(
+                "`prediction.window` states a grid that does not have one point in each band of "
+                "`prediction.edges`. Remove `edges`: the window's grid is enough."
+            )
+    if request.has_window or len(bins.series) != len(edges):
+        return which, bands
+    name_of = partial(_name_in_file, settings.spectra)
+    of_bin = spectrum_of_bin(bins, settings.spectra, name_of, "spectra")
+    if not np.array_equal(np.sort(of_bin), which):
+        return which, bands
+    # The bands rise within each spectrum, and the data's coordinates say where each one is stored.
+    rank = np.empty(len(bins), dtype=int)
+    known = np.isfinite(bins.coordinates).all()
+    rank[np.lexsort([bins.coordinates if known else bins.indices, of_bin])] = np.arange(len(bins))
+    if not np.array_equal(rank, bins.indices):
+        corrected("bands_by_label", "the bands now follow the data's labels, not their position")
+    return which[rank], bands[rank]
+
+
+def _edges(settings: BandpowerOptions, request: Request, spectrum: str) -> Array:
+    """Band i holds the multipoles edges[i] <= l < edges[i + 1]."""
+    by_edges = settings.edges is not None
+    if by_edges == (settings.lmax is not None) or (by_edges and settings.lmin is not None):
+        raise InputError(
+            "`kind: cl` needs either `edges`, a `window` that states its multipoles, or the `lmin` "
+            "and `lmax` of those that its `window` expects."
+        )
+    if settings.edges is None:
+        lmin = 2 if settings.lmin is None else settings.lmin
+        return np.arange(lmin, options.integer(settings.lmax, "prediction.lmax", least=lmin) + 2)
+    sources = options.mapping(settings.edges, "prediction.edges", SPECTRA, [spectrum])[spectrum]
+    edges = request.folder.vector(sources)
+    check_multipole(edges.max(), "`prediction.edges`")
+    whole = np.ceil(edges).astype(int)
+    if len(edges) < 2 or whole[0] < 2 or (np.diff(whole) < 1).any():
+        raise InputError(
+            f"`prediction.edges` of {spectrum} must rise from at least 2, with a multipole in "
+            f"every band; got {listing(edges.tolist())}."
+        )
+    return whole

@@ -1,0 +1,116 @@
+"""`kind: galaxy_eft`: multipoles at one loop, from velocileptors' resummed Eulerian theory."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...common import options
+from ...common.arrays import Array
+from ...common.options import option
+from ..base.kind import Request
+from ..base.priors import Gaussian, renamed, tagged, uniform
+from ..base.tabulated import Table
+from ..cosmology.dilation import Dilation
+from ..cosmology.linear_shape import K, LinearShapes, Shape
+from ..cosmology.multipoles import MultipoleOptions, OnMultipoles
+
+# The library's 19 columns are 1, b1, b1^2, b2, b1 b2, b2^2, bs, b1 bs, b2 bs, bs^2, b3, b1 b3,
+# and then the other linear terms in this order: each with the width of its prior, and its label.
+_LINEAR_TERMS = {
+    "b3": (5.0, "b_3"),
+    "alpha0": (100.0, r"\alpha_0"),
+    "alpha2": (100.0, r"\alpha_2"),
+    "alpha4": (100.0, r"\alpha_4"),
+    "alpha6": (0.0, r"\alpha_6"),
+    "sn0": (5e3, r"\mathrm{SN}_0"),
+    "sn2": (2.5e5, r"\mathrm{SN}_2"),
+    "sn4": (5e6, r"\mathrm{SN}_4"),
+}
+_B3, _B1_B3 = 10, 11
+# The power of the amplitude that each column's scaled parameters hold.
+_SCALINGS = np.array([0, 0, 0, 2, 2, 4, 2, 2, 4, 4, 4, 4, 2, 2, 2, 2, 0, 0, 0])
+# In configuration space they vanish away from s = 0.
+_STOCHASTIC = ("sn0", "sn2", "sn4")
+# Within 0.1% of the library's default grid, at a third of its cost.
+_LOOP_GRID = {"N": 1024, "extrap_max": 2}
+
+
+def _linear_terms(value: Any, name: str) -> dict[str, Gaussian | None]:
+    """None stands for `sample`."""
+    return {
+        term: None if prior == "sample" else Gaussian.parse(prior, f"{name}.{term}")
+        for term, prior in options.mapping(value, name, _LINEAR_TERMS).items()
+    }
+
+
+@dataclass(frozen=True, kw_only=True)
+class EftOptions(MultipoleOptions):
+    linear_terms: dict[str, Gaussian | None] | None = option(_linear_terms, None)
+    scaled: bool = option(options.flag, True)
+
+
+class GalaxyEft(OnMultipoles):
+    options = EftOptions
+    valid_to = (0.3, 20.0)
+
+    def __init__(self, settings: EftOptions, request: Request) -> None:
+        self._shapes = LinearShapes(settings.z, "eft", "galaxy_eft")
+        super().__init__(settings, request)
+        self._dilation = Dilation(settings.fiducial, settings.z)
+        self._scalings = _SCALINGS * settings.scaled
+        squared = " s^2" if settings.scaled else ""
+        entries = {
+            "b1": uniform(0, 10, 2.0, 0.05, "b_1"),
+            "b2": Gaussian(5.0).entry(f"b_2{squared}", 0.5),
+            "bs": Gaussian(5.0).entry(f"b_s{squared}", 0.5),
+        }
+        # What multiplies each of the library's columns: in the prediction, then in each template.
+        columns, self._sampled_rows = [np.zeros(len(_SCALINGS))], {}
+        for row, (term, (width, latex)) in enumerate(_LINEAR_TERMS.items(), _B1_B3):
+            row = _B3 if term == "b3" else row
+            prior = (settings.linear_terms or {}).get(term, Gaussian(width))
+            if term in _STOCHASTIC and settings.statistic == "xi":
+                continue
+            if prior is None:
+                power = f" s^{self._scalings[row]}" if self._scalings[row] else ""
+                entries[term] = Gaussian(width or 100.0).entry(latex + power, (width or 100.0) / 20)
+                self._sampled_rows[term] = row
+                continue
+            columns[0][row] = prior.mean
+            if prior.sigma:
+                self.amplitudes[term] = prior.sigma
+                columns.append(np.eye(len(_SCALINGS))[row])
+        self._factors = np.column_stack(columns)
+        self.params, self._names = renamed(entries, settings.rename)
+        self.derived = {f"fsigma8_{request.tag}": tagged(r"f\sigma_8", request.tag)}
+
+    def requirements(self) -> dict[str, Any]:
+        return {**self._shapes.requirements(), **self._dilation.requirements()}
+
+    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Table:
+        shape, amplitude = self._shapes.current(provider)
+        cold, (q_par, q_perp) = self._shapes.cold, self._dilation(provider)
+        _, *multipoles = self._loops(shape).compute_redshift_space_power_multipoles_tables(
+            cold.growth_rate, apar=q_par, aperp=q_perp, Dz=amplitude
+        )
+        terms = self.to_bins @ np.vstack([multipoles[ell // 2] for ell in self.ells])
+        return {"terms": terms / amplitude**self._scalings, "derived": np.array([cold.fsigma8])}
+
+    def assemble(self, table: Table, params: Mapping[str, float]) -> Array:
+        names, factors = self._names, self._factors.copy()
+        b1, b2, bs = params[names["b1"]], params[names["b2"]], params[names["bs"]]
+        factors[:_B3, 0] = 1, b1, b1 * b1, b2, b1 * b2, b2 * b2, bs, b1 * bs, b2 * bs, bs * bs
+        for term, row in self._sampled_rows.items():
+            factors[row, 0] = params[names[term]]
+        factors[_B1_B3] = b1 * factors[_B3]
+        return table["terms"].dot(factors if self.amplitudes else factors[:, 0])
+
+    def _loops(self, shape: Shape) -> Any:
+        from velocileptors.EPT.ept_fullresum_varyDz_nu_fftw import REPT
+
+        if shape.loops is None:
+            grid = {"kmin": self.k[0], "kmax": self.k[-1], "nk": len(self.k)}
+            shape.loops = REPT(K, shape.power, pnw=shape.no_wiggle, **grid, **_LOOP_GRID)
+        return shape.loops

@@ -1,0 +1,56 @@
+"""`kind: linear`: offset + design @ parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...common import options
+from ...common.errors import InputError
+from ...common.options import option
+from ...inputs.options.data import load_like_data
+from ...inputs.tables.digest import fingerprints
+from ...inputs.tables.sources import Sources, parse_sources
+from ..base.kind import Kind, Request
+
+
+@dataclass(frozen=True)
+class LinearOptions:
+    design: Sources = option(parse_sources)
+    params: list[str] = option(options.parameter_names)
+    offset: Sources = option(parse_sources, ())
+
+
+class Linear(Kind):
+    options = LinearOptions
+
+    def __init__(self, settings: LinearOptions, request: Request) -> None:
+        super().__init__(settings, request)
+        self.params = dict.fromkeys(settings.params)
+        bins = None if request.has_window else request.observed.bins
+        used = slice(None) if request.has_window else request.observed.kept
+        self.design = request.folder.columns(settings.design, bins, settings.params)
+        self.size, count = self.design.shape
+        if count != len(self.params):
+            raise InputError(
+                f"`prediction.design` has {count} columns, but `prediction.params` names "
+                f"{len(self.params)} parameters. Give one column for each."
+            )
+        self.fingerprints = fingerprints(design=self.design[used])
+        if settings.offset and not request.has_window:
+            self.offset = np.zeros(self.size)
+            self.offset[used] = load_like_data(settings.offset, request.observed, request.folder)
+        elif settings.offset:
+            offset = request.folder.vector(settings.offset)
+            if len(offset) not in (1, self.size):
+                raise InputError(
+                    f"`prediction.offset` has {len(offset)} values, but `prediction.design` has "
+                    f"{self.size} rows. Give one for each row, or one for all."
+                )
+            self.offset = offset.repeat(self.size // len(offset))
+        if self.offset is not None:
+            self.fingerprints |= fingerprints(offset=self.offset[used])
+
+    def compute(self, provider: Any, params: Mapping[str, float]) -> Any:
+        return [params[name] for name in self.params]

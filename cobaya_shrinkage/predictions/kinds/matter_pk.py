@@ -1,0 +1,44 @@
+"""`kind: matter_pk`: the total matter power spectrum at one or more redshifts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...common import options
+from ...common.arrays import Array
+from ...common.options import option
+from ..base.kind import Request
+from ..cosmology.power import OnWavenumbers, PowerSpline, WavenumberOptions
+
+
+@dataclass(frozen=True)
+class MatterPowerOptions(WavenumberOptions):
+    z: tuple[float, ...] = option(options.each(options.non_negative))
+    nonlinear: bool = option(options.flag)
+    h_units: bool = option(options.flag)
+
+
+class MatterPower(OnWavenumbers):
+    options = MatterPowerOptions
+
+    def __init__(self, settings: MatterPowerOptions, request: Request) -> None:
+        self._z, self._nonlinear, self._h_units = settings.z, settings.nonlinear, settings.h_units
+        self._splines = [PowerSpline(z, self._nonlinear) for z in self._z]
+        super().__init__(settings, request, self._z, "z")
+        inverse, length = ("h", r"(\mathrm{Mpc}/h)") if self._h_units else ("1", r"\mathrm{Mpc}")
+        self.coordinate_label = rf"$k\ [{inverse}/\mathrm{{Mpc}}]$"
+        self.value_labels = [rf"$P(z={z:g})\ [{length}^3]$" for z in self._z]
+
+    def requirements(self) -> dict[str, Any]:
+        required = {"Pk_grid": self.power_requirement(self._z, self._nonlinear)}
+        return {**required, "Hubble": {"z": [0.0]}} if self._h_units else required
+
+    def compute(self, provider: Any, params: Mapping[str, float]) -> Array:
+        # From H(0), as the input parameters may not include H0.
+        h = provider.get_Hubble(0.0)[0] / 100 if self._h_units else 1.0
+        for spline in self._splines:
+            spline.update(provider)
+        power = np.array([spline(h * self.k) for spline in self._splines])
+        return h**3 * power[self.spectrum, self.position]

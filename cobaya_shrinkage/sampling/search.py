@@ -1,0 +1,104 @@
+"""The best fit from few exact calls: each step climbs a tangent to the slow tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import InputError
+from ..emulation.emulated_model import EmulatedModel
+from ..emulation.exact_calls import TheoryCalls
+from ..emulation.slow_parts import Call
+from ..emulation.surrogate import Surrogate
+from ..model.peak import Posterior, climb, conditional_widths
+
+_MOST_STEPS = 25
+# In ln posterior: a third of a standard deviation.
+_NEGLIGIBLE_GAIN = 0.05
+
+
+def best_fit(
+    calls: TheoryCalls, emulated: EmulatedModel, start: Call, free: Sequence[int]
+) -> Array:
+    """Leaves in use a tangent that touches there, so that its slopes are the derivatives."""
+    posterior, here = Posterior(emulated.model), start
+    slow = emulated.slow
+    fast = [i for i in free if i not in slow]
+    bounds, reach = posterior.bounds, posterior.prior_widths[slow] / 2
+    point, height = _profile(emulated, here, here.point, fast)
+    steps, tangents = posterior.first_steps, None
+    for _ in range(_MOST_STEPS):
+        tangents = tangents or _tangents(calls, emulated, here, slow, steps)
+        emulated.use(tangents)
+        box = bounds.copy()
+        box[slow] = np.clip(
+            point[slow, None] + reach[:, None] * [-1, 1], *bounds[slow].T[..., None]
+        )
+        wanted = climb(posterior, point, free, box)
+        hoped = posterior(wanted) - height
+        is_held = (np.abs(wanted - point)[slow] > 0.99 * reach).any()
+        if hoped < _NEGLIGIBLE_GAIN and not (is_held and hoped > _NEGLIGIBLE_GAIN / 10):
+            return point
+        widths = np.minimum(
+            conditional_widths(posterior, wanted, slow), posterior.prior_widths / 10
+        )
+        (trial,) = calls.at([_rounded(wanted, widths, bounds)], "best fit")
+        new, reached = _profile(emulated, trial, trial.point, fast)
+        if reached - height < hoped / 4:
+            reach = reach * np.max(np.abs(wanted - point)[slow] / reach) / 2
+        elif is_held:
+            reach = 2 * reach
+        if reached > height:
+            here, point, height, steps, tangents = trial, new, reached, widths, None
+    emulated.use(tangents or _tangents(calls, emulated, here, slow, steps))
+    return point
+
+
+def _profile(
+    emulated: EmulatedModel, made: Call, start: Array, fast: list[int]
+) -> tuple[Array, float]:
+    """The exact posterior's peak over the parameters that need no further call."""
+    if not made.tables:
+        return start, -np.inf
+    emulated.use_tables(made.tables)
+    posterior = Posterior(emulated.model)
+    if not np.isfinite(posterior(start)):
+        return start, -np.inf
+    point = climb(posterior, start, fast, posterior.bounds)
+    return point, posterior(point)
+
+
+def _tangents(
+    calls: TheoryCalls, emulated: EmulatedModel, here: Call, slow: list[int], widths: Array
+) -> dict[str, Surrogate]:
+    bounds = Posterior(emulated.model).bounds
+    steps = np.array([float(f"{width:.1e}") for width in widths])
+    steps = np.where(here.point + steps < bounds[:, 1], steps, -steps)
+    shifted: dict[int, Call] = {}
+    # The other side, and then a shorter step, where the theory fails.
+    for factor in (1, -1, 0.1, -0.1):
+        lacking = [i for i in slow if i not in shifted]
+        points = np.clip(here.point + factor * np.diag(steps)[lacking], *bounds.T)
+        for i, made in zip(lacking, calls.at(list(points), "best fit"), strict=True):
+            if made.tables and made.point[i] != here.point[i]:
+                shifted[i] = made
+    for i in (i for i in slow if i not in shifted):
+        raise InputError(
+            f"The model cannot be evaluated on either side of {emulated.model.prior.params[i]} = "
+            f"{here.point[i]:g}. Move `ref` away from where it fails."
+        )
+    return {
+        name: Surrogate.tangent(
+            here.point[columns],
+            here.tables[name],
+            np.array([shifted[i].point[i] - here.point[i] for i in columns]),
+            [shifted[i].tables[name] for i in columns],
+        )
+        for name, columns in emulated.columns.items()
+    }
+
+
+def _rounded(point: Array, widths: Array, bounds: Array) -> Array:
+    """To a lattice, so that a run that starts again asks for the calls that it has made."""
+    spacing = 2.0 ** np.floor(np.log2(widths / 20))
+    return np.clip(np.round(point / spacing) * spacing, *bounds.T)

@@ -1,0 +1,116 @@
+"""The covariances between T and S, decomposed once for every alpha."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ...common.arrays import Array
+from .diagonal_bases import Basis, DenseSpectrum, Factor, ThinSpectrum
+from .fitted_target import Components
+from .folds import Folds
+from .sample import SampleCovariance
+from .smooth.choice import smooth_target
+from .smooth.grids import Places
+from .smooth.target import SmoothTarget
+from .targets import Target, make_target
+
+# eigh errs by 1e-16 of the largest eigenvalue. An SVD of a root of S loses half as many digits.
+_LEAST_RATIO_FOR_EIGH = 1e-6
+_NULL_SINGULAR_VALUE = 1e-12
+
+
+@dataclass(frozen=True)
+class ShrunkCovariance:
+    """Sigma(alpha) = alpha S + (1 - alpha) T."""
+
+    sample: SampleCovariance
+    target: Target
+
+    @classmethod
+    def towards(
+        cls,
+        target: str | Array | Components,
+        sample: SampleCovariance,
+        rescale: bool = False,
+        places: Places | None = None,
+    ) -> "ShrunkCovariance":
+        """Make T from a name, a matrix or components. Only the smooth one reads `places`."""
+        if isinstance(target, Components):
+            target.check_enough_mocks(sample)
+            return cls(sample, target.fit(sample))
+        if isinstance(target, str) and target == "smooth":
+            return cls(sample, smooth_target(sample, places))
+        return cls(sample, make_target(target, sample, rescale))
+
+    @cached_property
+    def spectrum(self) -> DenseSpectrum | ThinSpectrum:
+        log_det = self.target.log_det
+        if self.sample.singular:
+            values, vectors = self._by_svd()
+            rank = min(self.sample.rank, (values > _NULL_SINGULAR_VALUE**2 * values[0]).sum())
+            rows = np.ascontiguousarray(vectors[:, :rank].T)
+            return ThinSpectrum(np.append(values[:rank], 0.0), log_det, self.target, rows)
+        values, vectors = linalg.eigh(
+            self.target.whiten_matrix(self.sample.dense()),
+            overwrite_a=True,
+            check_finite=False,
+            driver="evd",
+        )
+        if values[0] < _LEAST_RATIO_FOR_EIGH * values[-1]:
+            del vectors
+            values, vectors = self._by_svd()
+        rotation = self.target.whiten(vectors, transposed=True).T
+        return DenseSpectrum(values, log_det, _aligned_columns(rotation))
+
+    @cached_property
+    def mocks(self) -> Array:
+        if isinstance(self.target, SmoothTarget) and self.target.stand_ins is not None:
+            return self.target.stand_ins
+        return self.sample.mocks_or_stand_ins()
+
+    @cached_property
+    def folds(self) -> Folds | None:
+        """None where single mocks can be left out without refitting."""
+        if not self.target.is_learned and self.sample.group_size == 1:
+            return None
+        sample = self.sample
+        return Folds(sample.from_mocks(self.mocks) if sample.mocks is None else sample, self.target)
+
+    def eigenvalues_at(self, alpha: float) -> Array:
+        """All p eigenvalues of T^-1 Sigma(alpha), the largest first."""
+        nonzero = np.sort(self.spectrum.eigenvalues[self.spectrum.eigenvalues > 0])[::-1]
+        return alpha * np.pad(nonzero, (0, self.sample.p - len(nonzero))) + (1 - alpha)
+
+    def condition_number(self, alpha: float) -> float:
+        """Of T^-1 Sigma(alpha), which for the spherical target is that of Sigma(alpha)."""
+        values = self.eigenvalues_at(alpha)
+        return float(values[0] / values[-1]) if values[-1] > 0 else np.inf
+
+    def dense(self, alpha: float) -> Array:
+        matrix = self.sample.dense()
+        if alpha < 1:
+            matrix *= alpha
+            self.target.add_to(matrix, 1 - alpha)
+        return matrix
+
+    def basis_at(self, alpha: float) -> Basis:
+        """The fastest basis for one fixed alpha."""
+        return self.spectrum if self.sample.singular else Factor.of(self.dense(alpha))
+
+    def _by_svd(self) -> tuple[Array, Array]:
+        root = self.target.whiten(self.sample.root().T)
+        vectors, singular_values, _ = linalg.svd(
+            root, full_matrices=False, overwrite_a=True, check_finite=False
+        )
+        return singular_values**2, vectors
+
+
+def _aligned_columns(matrix: Array) -> Array:
+    """A column-major copy that starts on a cache line, which BLAS multiplies a tenth faster."""
+    buffer = np.empty(matrix.size + 8)
+    start = -buffer.ctypes.data % 64 // buffer.itemsize
+    aligned = buffer[start : start + matrix.size].reshape(matrix.shape, order="F")
+    aligned[:] = matrix
+    return aligned

@@ -1,0 +1,78 @@
+"""The target T that S is shrunk towards."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ...common.arrays import Array
+from .sample import SampleCovariance, standardise
+
+NAMED_TARGETS = ("spherical", "diagonal", "smooth")
+
+
+@dataclass(frozen=True)
+class Target:
+    """T = L L'. `kind` is spherical, diagonal, fixed or rescaled; the last two have `lower`."""
+
+    kind: str
+    variances: Array
+    lower: Array | None = None
+
+    @property
+    def is_learned(self) -> bool:
+        """Say whether T takes its shape from the mocks, and so is refitted for those held out."""
+        return False
+
+    @property
+    def log_det(self) -> float:
+        if self.lower is None:
+            return float(np.log(self.variances).sum())
+        return float(2 * np.log(self.lower.diagonal()).sum())
+
+    def refitted(self, sample: SampleCovariance) -> "Target":
+        """The target of the same kind for other mocks."""
+        if self.lower is None:
+            return make_target(self.kind, sample)
+        return self if self.kind == "fixed" else _rescaled(self, sample)
+
+    @cached_property
+    def _inverse_deviations(self) -> Array:
+        return self.variances**-0.5
+
+    def whiten(self, columns: Array, transposed: bool = False) -> Array:
+        """L^-1 (or L'^-1) times a vector or the columns of a matrix."""
+        if self.lower is None:
+            return (columns.T * self._inverse_deviations).T
+        return linalg.solve_triangular(
+            self.lower, columns, lower=True, trans=int(transposed), check_finite=False
+        )
+
+    def whiten_matrix(self, matrix: Array) -> Array:
+        """L^-1 M L'^-1 for a symmetric M, which is overwritten. Its lower triangle is valid."""
+        if self.lower is None:
+            return standardise(matrix, self.variances).T
+        return linalg.lapack.dsygst(matrix.T, self.lower, lower=1, overwrite_a=1)[0]
+
+    def add_to(self, matrix: Array, weight: float) -> None:
+        if self.lower is None:
+            matrix[np.diag_indices_from(matrix)] += weight * self.variances
+        else:
+            matrix += weight * (self.lower @ self.lower.T)
+
+
+def make_target(choice: str | Array, sample: SampleCovariance, rescale: bool = False) -> Target:
+    """`choice` is spherical, diagonal or a positive-definite matrix."""
+    if isinstance(choice, str):
+        spherical = np.full(sample.p, sample.variances.mean())
+        return Target(choice, {"spherical": spherical, "diagonal": sample.variances}[choice])
+    lower = linalg.cholesky(choice, lower=True, check_finite=False)
+    target = Target("fixed", choice.diagonal().copy(), lower)
+    return _rescaled(target, sample) if rescale else target
+
+
+def _rescaled(target: Target, sample: SampleCovariance) -> Target:
+    assert target.lower is not None
+    factor = np.trace(target.whiten_matrix(sample.dense())) / sample.p
+    return Target("rescaled", factor * target.variances, np.sqrt(factor) * target.lower)

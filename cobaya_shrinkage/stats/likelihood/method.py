@@ -1,0 +1,105 @@
+"""The choice of form and shrinkage, and the refusal of choices that give a wrong posterior."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common.errors import InputError, warn
+from ..alpha_prior import Beta, power_at_one
+from ..covariance.shrunk import ShrunkCovariance
+from ..forms import Form, make_form
+
+DEFAULT_BETA = (2.0, 2.0)
+# The forms that need more than p + this many mocks.
+EXTRA_MOCKS = {"hartlap": 2, "percival": 4}
+SPAN_TO_WARN = 1e2
+SPAN_TO_REFUSE = 1e12
+# Of the ways to shrink, only this one gives right errors whatever the covariance and the priors.
+ADVISED = "`form: calibrated` with `target: smooth` and no `shrinkage` line"
+
+
+@dataclass(frozen=True)
+class Method:
+    form: str = "sellentin_heavens"
+    shrinkage: str | float = "marginalize"
+    beta_prior: Beta = DEFAULT_BETA
+    n_params: int | None = None
+
+    @property
+    def infers_alpha(self) -> bool:
+        return self.shrinkage in ("sample", "marginalize")
+
+    @property
+    def shrinks(self) -> bool:
+        return self.shrinkage not in ("none", 1.0)
+
+    def make_form(self, n: int, p: int) -> Form:
+        return make_form(self.form, n, p, self.n_params)
+
+
+def check_method(method: Method, shrunk: ShrunkCovariance) -> None:
+    n, p = shrunk.sample.independent, shrunk.sample.p
+    if method.form == "percival" and (method.n_params or 0) > p:
+        raise InputError(f"`n_params` is {method.n_params}, more than the {p} bins. Lower it.")
+    if not method.shrinks:
+        check_enough_mocks(method.form, n, p)
+        return
+    if shrunk.target.kind != "smooth":
+        _check_span(shrunk, method.form)
+    if method.infers_alpha:
+        check_proper(method.make_form(n, p), shrunk, method.beta_prior)
+
+
+def check_enough_mocks(form: str, n: int, p: int) -> None:
+    """For alpha = 1. The calibrated form inverts S with one mock left out."""
+    least = p + 1 + {**EXTRA_MOCKS, "calibrated": 1}.get(form, 0)
+    if n < least:
+        raise InputError(
+            f"`form: {form}` with no shrinkage needs at least {least} mocks for {p} bins, but "
+            f"there are {n}. Add mocks, cut bins with `select`, or use {ADVISED}."
+        )
+
+
+def check_proper(form: Form, shrunk: ShrunkCovariance, beta: Beta) -> None:
+    n, p = shrunk.sample.n, shrunk.sample.p
+    if form.is_gaussian or not shrunk.sample.singular:
+        return
+    rank = int(np.count_nonzero(shrunk.spectrum.eigenvalues))
+    if power_at_one(form, p, rank, beta) <= 0:
+        least = math.floor((p + 1 - 2 * beta[1]) / 2) + 1
+        raise InputError(
+            f"With {n} mocks for {p} bins the posterior of alpha is improper under "
+            f"`form: sellentin_heavens`: it piles up without limit at alpha = 1. It needs at "
+            f"least {least} different mocks. With fewer, use {ADVISED}."
+        )
+    warn(
+        f"With {n} mocks for {p} bins S is singular, and `form: sellentin_heavens` draws alpha "
+        f"towards 1, where the errors are wrong. Prefer {ADVISED}."
+    )
+
+
+def _check_span(shrunk: ShrunkCovariance, form: str) -> None:
+    ratios = shrunk.sample.variances / shrunk.target.variances
+    span = ratios.max() / ratios.min()
+    if shrunk.target.kind == "spherical":
+        finding = f"The variances of the bins span a factor of {span:.2g}"
+        remedy = f"`target: spherical` depends on their units. Use {ADVISED}."
+        if form != "calibrated":
+            remedy += (
+                " `target: diagonal` ignores units too, but under this form its errors can be too "
+                "small, which `cobaya-shrinkage check` tests."
+            )
+    else:
+        finding = f"The ratio of the variances in S to those in `target` spans {span:.2g}"
+        remedy = "the target does not describe these bins. Check their order and units."
+    if span > SPAN_TO_REFUSE:
+        raise InputError(f"{finding}, so 1 - alpha would fall below the rounding error: {remedy}")
+    if span > SPAN_TO_WARN:
+        warn(f"{finding}, so alpha will lie close to 1 and shrink little: {remedy}")
+    typical = float(np.median(ratios))
+    if shrunk.target.kind == "fixed" and not 1 / 3 < typical < 3:
+        warn(
+            f"The variances in S are typically {typical:.3g} times those in `target`. Check its "
+            "units and volume, or set `rescale: true`."
+        )
