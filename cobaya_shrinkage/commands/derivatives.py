@@ -64,4 +64,4 @@ def chosen_point(instance: Instance, chain: str | None) -> Point:
 
 def _destination(instance: Instance) -> Path:
     block = instance.block
-    return block.derivatives or block.inputs.folder.file(f"derivatives_{block.tag}.npz")
+    return block.derivatives or block.inputs.reader.file(f"derivatives_{block.tag}.npz")

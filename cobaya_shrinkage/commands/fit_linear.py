@@ -161,7 +161,7 @@ def solve_given(
         shrinkage = default_shrinkage(form, "marginalize", given["n_sims"])
     method = parse_method(form, shrinkage, given["beta_prior"], n_params or 0, given["n_sims"])
     observed = load_observed(settings)
-    columns = settings.folder.columns(design, observed.bins)[observed.kept]
+    columns = settings.reader.columns(design, observed.bins)[observed.kept]
     measurement = load_measurement(settings, observed, method)
     shrunk, model = measurement.shrunk, prepend_flat(columns, measurement.templates)
     if n_params is None and method.form == "percival":

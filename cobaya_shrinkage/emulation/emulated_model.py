@@ -17,13 +17,14 @@ from ..model.building import Instance
 from ..output.quiet import quiet
 from ..plugin.block import Block
 from ..plugin.helper import RecentResults
+from ..plugin.internals.dependencies import forget_states, in_order_of_calls
 from ..plugin.likelihood import Predicted, ShrinkageLikelihood
 from ..plugin.setup import Setup
-from ..predictions.base.tabulated import Table
+from ..predictions.base.tabulated import Tabulation
 from .slow_parts import DERIVED, theories_with_outputs
 
 # From a piece's variables to its table, or to None where the likelihood is to be zero.
-Source = Callable[[Array], Table | None]
+Source = Callable[[Array], Tabulation | None]
 
 
 class _Piece(Theory):
@@ -65,7 +66,7 @@ class _Emulated(ShrinkageLikelihood):
     def _prediction_requirements(self) -> dict[str, Any]:
         return {"emulated_" + self.get_name(): None}
 
-    def _table(self, params: Mapping[str, float]) -> Table:
+    def _table(self, params: Mapping[str, float]) -> Tabulation:
         return self.provider.get_result("emulated_" + self.get_name())
 
     def _predict(self, params: Mapping[str, float]) -> Predicted:
@@ -133,18 +134,18 @@ class EmulatedModel:
     @property
     def needs_theory(self) -> bool:
         """For other likelihoods."""
-        used = set(self.model._component_order) - set(self._theories.values())
+        used = set(in_order_of_calls(self.model)) - set(self._theories.values())
         return any(theory in used for theory in self.model.theory.values())
 
     def use(self, sources: Mapping[str, Source]) -> None:
         for name, source in sources.items():
             self._theories[name].source = source
         for component in (*self._theories.values(), *self.model.likelihood.values()):
-            component._states.clear()
+            forget_states(component)
         for likelihood in self._emulated:
             likelihood._recent = RecentResults()
 
-    def use_tables(self, tables: Mapping[str, Table]) -> None:
+    def use_tables(self, tables: Mapping[str, Tabulation]) -> None:
         """These at every point."""
         self.use({name: lambda _, table=table: table for name, table in tables.items()})  # type: ignore[misc]
 

@@ -15,7 +15,8 @@ from ..common.errors import InputError, listing
 from ..model.building import Instance
 from ..output.quiet import quiet
 from ..plugin.helper import Stage
-from ..predictions.base.tabulated import Table, Tabulated
+from ..plugin.internals.dependencies import needed_by
+from ..predictions.base.tabulated import Tabulated, Tabulation
 from ..predictions.kinds.function import Function, Subclassed
 
 DERIVED = "derived parameters"
@@ -29,7 +30,7 @@ class Call:
 
     point: Array
     log_like: float
-    tables: dict[str, Table]
+    tables: dict[str, Tabulation]
     seconds: float = 0.0
 
 
@@ -53,7 +54,7 @@ def slow_pieces(instances: Sequence[Instance]) -> dict[str, list[str]]:
 
 def theories_with_outputs(model: Any, likelihoods: Sequence[str]) -> list[Any]:
     """Those that these likelihoods rest on, and that give derived parameters."""
-    needed = {each for name in likelihoods for each in model._dependencies[model.likelihood[name]]}
+    needed = {each for name in likelihoods for each in needed_by(model, model.likelihood[name])}
     theories = (each for each in model.theory.values() if not isinstance(each, Stage))
     return [theory for theory in theories if theory in needed and theory.output_params]
 
@@ -90,7 +91,7 @@ def call(model: Any, pieces: Sequence[str], point: Array) -> Call:
     return Call(point, float(log_likes.sum()), tables, seconds)
 
 
-def _table_of(likelihood: Any) -> Table:
+def _table_of(likelihood: Any) -> Tabulation:
     """A kind that has no table is tabulated whole."""
     params, prediction = likelihood.current_state["params"], likelihood._prediction
     if isinstance(prediction.kind, Tabulated):
@@ -104,9 +105,7 @@ def _is_slow_code(instance: Instance) -> bool:
         return False
     start = time.perf_counter()
     instance.likelihood.current_prediction()
-    has_theory = any(
-        instance.model._dependencies[instance.likelihood] - {instance.likelihood._helper}
-    )
+    has_theory = any(needed_by(instance.model, instance.likelihood) - {instance.likelihood._helper})
     return has_theory or time.perf_counter() - start > SLOW
 
 

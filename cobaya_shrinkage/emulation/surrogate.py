@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..numerics.polynomial import Polynomial, fit_polynomial
-from ..predictions.base.tabulated import Table
+from ..predictions.base.tabulated import Tabulation
 
 # The likelihood is zero this far outside the trained region, where a polynomial may do anything.
 _WALL = 1.5
@@ -49,7 +49,7 @@ class Surrogate:
     signs: Array
     region: Region
 
-    def __call__(self, point: Array) -> Table | None:
+    def __call__(self, point: Array) -> Tabulation | None:
         """None beyond the wall."""
         if self.region.radii(point) > _WALL * self.region.reach:
             return None
@@ -57,7 +57,7 @@ class Surrogate:
 
     @classmethod
     def fitted(
-        cls, points: Array, tables: Sequence[Table], degree: int, log_inputs: Array, logs: bool
+        cls, points: Array, tables: Sequence[Tabulation], degree: int, log_inputs: Array, logs: bool
     ) -> tuple["Surrogate", Array] | None:
         """With each table as the fit to the others gives it. None if the points are too few.
 
@@ -86,7 +86,7 @@ class Surrogate:
 
     @classmethod
     def tangent(
-        cls, point: Array, table: Table, steps: Array, shifted: Sequence[Table]
+        cls, point: Array, table: Tabulation, steps: Array, shifted: Sequence[Tabulation]
     ) -> "Surrogate":
         """From the tables one step away in each variable; with none, a constant."""
         tables, size = [table, *shifted], len(point)
@@ -133,15 +133,15 @@ class Surrogate:
         return values
 
 
-def shapes_of(table: Table) -> dict[str, tuple[int, ...]]:
+def shapes_of(table: Tabulation) -> dict[str, tuple[int, ...]]:
     return {key: np.shape(values) for key, values in table.items()}
 
 
-def flatten(table: Table) -> Array:
+def flatten(table: Tabulation) -> Array:
     return np.concatenate([np.ravel(values) for values in table.values()])
 
 
-def unflatten(values: Array, shapes: Mapping[str, tuple[int, ...]]) -> Table:
+def unflatten(values: Array, shapes: Mapping[str, tuple[int, ...]]) -> Tabulation:
     table, start = {}, 0
     for key, shape in shapes.items():
         end = start + math.prod(shape)

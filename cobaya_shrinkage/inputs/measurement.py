@@ -58,11 +58,11 @@ def load_measurement(
     sample, origin, of_sample = (_from_mocks if settings.mocks else _from_matrix)(
         settings, observed
     )
-    bins, kept, folder = observed.bins, observed.kept, settings.folder
+    bins, kept, reader = observed.bins, observed.kept, settings.reader
     choice = "diagonal" if settings.target == "smooth" and not method.shrinks else settings.target
     if choice == "smooth" and sample.mocks is None:
         check_shape((sample.n, sample.p), "The set of stand-in mocks for `n_sims`")
-    target, of_target = load_target(choice, sample, bins, kept, folder, analytic)
+    target, of_target = load_target(choice, sample, bins, kept, reader, analytic)
     if not method.shrinks:
         # T has no part in ln L then, and the diagonal one is exact at any span of variances.
         target = make_target("diagonal", sample)
@@ -78,7 +78,7 @@ def load_measurement(
             "`form: calibrated` with `target: smooth` now measures the error of each parameter "
             "under its priors, and could make that of a single one too small",
         )
-    templates, of_templates = load_nuisance(settings.nuisance, bins, kept, folder)
+    templates, of_templates = load_nuisance(settings.nuisance, bins, kept, reader)
     prints = observed.fingerprints | of_sample | of_target | of_templates
     return Measurement(observed, ShrunkCovariance(sample, target), templates, origin, prints)
 
@@ -101,7 +101,7 @@ def _from_mocks(settings: Settings, observed: Observed) -> _Sample:
         observed.kept_bins.describe,
     )
     relations = Relations.of(settings.mocks)
-    mocks = read_mocks(settings.mocks, observed, settings.folder)
+    mocks = read_mocks(settings.mocks, observed, settings.reader)
     origin, values = mocks.origin, mocks.values
     if len(observed.kept) < values.shape[1]:
         values = values[:, observed.kept]
@@ -144,7 +144,7 @@ def _from_matrix(settings: Settings, observed: Observed) -> _Sample:
             "`covariance` needs `n_sims`, the number of simulations it was estimated from. There "
             "is no default, as the error bars depend on it. For an analytic one it is `.inf`."
         )
-    square = read_square(settings.covariance, observed.bins, observed.kept, settings.folder)
+    square = read_square(settings.covariance, observed.bins, observed.kept, settings.reader)
     matrix, origin, size = square.matrix, square.origin, square.stored_size
     prints = fingerprints(covariance=matrix)
     name = f"`covariance` ({origin})"

@@ -15,7 +15,7 @@ from .bins.bins import Bins, join_bins
 from .formats import _format_of, _unpacked
 from .formats.surveys.cosmosis import block_names, spectrum_units
 from .options.data import Observed
-from .reading.reader import Folder
+from .reading.reader import Reader
 
 # The container that each suffix asks for. A .sacc file may be either, and follows the original.
 SURVEY_SUFFIXES = {".fits": "FITS", ".hdf5": "HDF5", ".h5": "HDF5", ".sacc": None}
@@ -33,9 +33,9 @@ class SurveyCopy:
     suffix: str
 
     @classmethod
-    def of(cls, observed: Observed, folder: Folder, suffix: str) -> "SurveyCopy":
+    def of(cls, observed: Observed, reader: Reader, suffix: str) -> "SurveyCopy":
         """Find each kept bin in the data's file, or explain why no copy can hold the matrix."""
-        tables = [folder.read(source) for source in observed.sources]
+        tables = [reader.read(source) for source in observed.sources]
         parts = [table.rows for table in tables if table.rows is not None]
         formats = {series.format for part in parts for series in part.series}
         if len(parts) < len(tables) or not formats <= {"SACC", "CosmoSIS"}:
@@ -43,7 +43,7 @@ class SurveyCopy:
                 f"A {suffix} output is a copy of the data's SACC or CosmoSIS file, but `data` "
                 f"does not come from one. {_REMEDY}"
             )
-        files = {folder.file(source.content).resolve() for source in observed.sources}
+        files = {reader.file(source.content).resolve() for source in observed.sources}
         if len(files) > 1:
             raise InputError(
                 f"A {suffix} output is a copy of one file, but `data` joins {len(files)}. {_REMEDY}"

@@ -10,6 +10,7 @@ from cobaya.likelihood import Likelihood
 
 from ..common.arrays import Array
 from ..common.errors import collected_warnings, listing
+from ..plugin.internals.dependencies import needed_by
 from ..plugin.likelihood import ShrinkageLikelihood
 from ..plugin.priors import JointPrior, external_priors, priors_at
 from ..stats.likelihood.priors import LinearModel, constrained_count, data_whitener, linear_model
@@ -79,7 +80,7 @@ def _other_likelihoods(instance: Instance) -> tuple[list[JointPrior], list[str]]
         shares = any(other in model.sampled_dependence[each] for each in instance.varied)
         if other is instance.likelihood or not shares:
             continue
-        if isinstance(other, ShrinkageLikelihood) or model._dependencies[other]:
+        if isinstance(other, ShrinkageLikelihood) or needed_by(model, other):
             left_out.append(name)
         else:
             like_priors.append(partial(_log_like, other))

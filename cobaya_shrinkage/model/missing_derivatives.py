@@ -7,7 +7,7 @@ from typing import Any
 
 from cobaya.tools import deepcopy_where_possible
 
-from ..inputs.reading.reader import Folder
+from ..inputs.reading.reader import Reader
 from .building import Instance, Point, change_block, our_blocks
 from .differences import differentiate
 
@@ -21,7 +21,7 @@ def derivative_files(info: Mapping[str, Any], own_folder: Path) -> dict[str, Pat
         if block.get("form") != "calibrated" or (is_linear and named is None):
             continue
         own = own_folder / f"derivatives_{block['tag']}.npz"
-        file = Folder.of(block.get("path")).file(named) if isinstance(named, str) else own
+        file = Reader.of(block.get("path")).file(named) if isinstance(named, str) else own
         if file == own or not file.exists():
             # A survey's folder is often read-only.
             files[name] = file if os.access(file.absolute().parent, os.W_OK) else own
@@ -50,6 +50,6 @@ def with_derivatives(info: Mapping[str, Any], files: Mapping[str, Path]) -> dict
     for name, file in files.items():
         block = changed["likelihood"][name] or {}
         named = block.get("derivatives")
-        if named is None or Folder.of(block.get("path")).file(named) != file:
+        if named is None or Reader.of(block.get("path")).file(named) != file:
             change_block(changed, name, derivatives=str(file))
     return changed

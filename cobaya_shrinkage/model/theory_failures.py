@@ -10,6 +10,7 @@ from ..common.errors import listing
 from ..output.numbers import number
 from ..output.quiet import quiet
 from ..plugin.helper import PredictionHelper
+from ..plugin.internals.dependencies import in_order_of_calls, inputs_upstream
 from .building import Point
 from .chains import Chain
 
@@ -77,7 +78,7 @@ def _near_failure(
 
 def _theories(model: Any) -> list[Any]:
     """In their order of computation. Our own helper fails only on purpose."""
-    theories = [each for each in model._component_order if each in model.theory.values()]
+    theories = [each for each in in_order_of_calls(model) if each in model.theory.values()]
     return [each for each in theories if not isinstance(each, PredictionHelper)]
 
 
@@ -109,7 +110,7 @@ def _failed_theory(model: Any) -> str | None:
     """The first whose state is not that of the last point."""
     for theory in _theories(model):
         held = getattr(theory, "_current_state", {"params": {}})
-        inputs = model._params_of_dependencies[list(model._component_order).index(theory)]
+        inputs = inputs_upstream(model, theory)
         values = [held["params"].get(name) for name in theory.input_params]
         values += held.get("dependency_params") or [None] * len(inputs)
         wanted = [model.provider.params[name] for name in (*theory.input_params, *inputs)]

@@ -46,7 +46,7 @@ def parse_block(given: Mapping[str, Any], subclassed: bool) -> Block:
         inputs,
         method,
         parse_prediction(given["prediction"], given["tag"], given.get("python_path"), subclassed),
-        None if derivatives is None else inputs.folder.file(derivatives),
+        None if derivatives is None else inputs.reader.file(derivatives),
         given["tag"],
         given.get("digest"),
         _describe(given),

@@ -10,6 +10,7 @@ from cobaya.theories.classy import classy
 
 from ..common.errors import listing, warn
 from ..predictions.cosmology.cold_matter import further_requirements
+from .internals.dependencies import add_inputs
 from .parameters import reference_inputs
 
 REACH = "nonlinear_min_k_max"
@@ -82,7 +83,8 @@ def share_with_class(model: Any, names: Collection[str]) -> None:
         if isinstance(theory, classy) and not set(names) <= set(theory.input_params):
             values = reference_inputs(model.parameterization, model.prior)
             if shared := withheld_from_class(theory, names, values, model.prior.params):
-                _add_inputs(model, theory, shared)
+                add_inputs(model, theory, shared)
+                ask(theory)  # it turns on tensor modes once it sees r
                 theory.mpi_info("Takes %s, as the prediction does.", listing(shared, 30))
 
 
@@ -135,21 +137,3 @@ def _read_by_class(theory: Any, names: list[str], values: Mapping[str, Any]) -> 
             return None
         return [name for name in names if theory.translate_param(name) not in unread[1].split(", ")]
     return names
-
-
-def _add_inputs(model: Any, theory: Any, names: list[str]) -> None:
-    """Cobaya has by now worked out what depends on what, and keeps that in three places."""
-    theory.input_params = [*theory.input_params, *names]
-    model._updated_info["theory"][theory.get_name()]["input_params"] = list(theory.input_params)
-    users = [each for each in model.components if theory in model._dependencies.get(each, ())]
-    for component, inputs in zip(
-        model._component_order, model._params_of_dependencies, strict=True
-    ):
-        if component in users:
-            inputs.update(set(names) - set(component.input_params))
-    for name, moved in model.parameterization.sampled_input_dependence().items():
-        if {name, *moved} & set(names):
-            known = model.sampled_dependence[name]
-            known += [each for each in (theory, *users) if each not in known]
-    # It turns on tensor modes once it sees r.
-    ask(theory)

@@ -14,7 +14,7 @@ from cobaya.model import as_requirement_list
 from ..common.arrays import Array
 from ..common.errors import InputError, OutsideDomain, collected_warnings
 from ..inputs.options.method import declares_exact, default_shrinkage
-from ..predictions.base.tabulated import Table, Tabulated
+from ..predictions.base.tabulated import Tabulated, Tabulation
 from ..predictions.kinds.function import Subclassed, as_requirements
 from ..predictions.prediction import Prediction
 from ..predictions.residual import RotatedResidual, RotatedWithTemplates, with_priors
@@ -116,7 +116,7 @@ class ShrinkageLikelihood(Likelihood):
             self._block = block = parse_block(given, self._is_subclassed())
             setup = self._setup_for(block)
             with collected_warnings():  # the setup has them already
-                self._prediction = Prediction(block.prediction, setup.observed, block.inputs.folder)
+                self._prediction = Prediction(block.prediction, setup.observed, block.inputs.reader)
         self._setup = setup
         for message in setup.warnings:
             self.mpi_warning("%s", message)
@@ -273,7 +273,7 @@ class ShrinkageLikelihood(Likelihood):
         likelihood = self._setup.likelihood
         return w, likelihood if templates is None else likelihood.with_templates(templates), derived
 
-    def _table(self, params: Mapping[str, float]) -> Table | None:
+    def _table(self, params: Mapping[str, float]) -> Tabulation | None:
         kind, helper = self._prediction.kind, self._table_helper
         if helper is not None and helper.is_at(params):
             return helper.current_state[helper.product]
@@ -285,7 +285,7 @@ class ShrinkageLikelihood(Likelihood):
         key = (*(values[name] for name in kind.slow), *self._upstream[len(values) :])
         return self._tables.get(key, self._tabulate, params)
 
-    def _tabulate(self, params: Mapping[str, float]) -> Table:
+    def _tabulate(self, params: Mapping[str, float]) -> Tabulation:
         assert isinstance(self._prediction.kind, Tabulated)
         return self._prediction.kind.tabulate(self.provider, params)
 

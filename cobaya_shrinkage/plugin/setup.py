@@ -78,7 +78,7 @@ def load_setup(block: Block) -> Setup:
 def _load(block: Block) -> Setup:
     with collected_warnings() as warnings, collected_corrections() as corrections:
         method, observed = block.method, load_observed(block.inputs)
-        prediction = Prediction(block.prediction, observed, block.inputs.folder)
+        prediction = Prediction(block.prediction, observed, block.inputs.reader)
         derivatives, templates, of_derivatives = _derivatives(block, prediction, observed)
         measurement = load_measurement(
             block.inputs, observed, method, prediction.kind.covariance_components

@@ -13,7 +13,7 @@ from ..common.errors import InputError, listing
 from ..inputs.options.data import Observed
 from ..stats.covariance.fitted_target import Components
 from .base.kind import Request
-from .base.tabulated import Table, Tabulated
+from .base.tabulated import Tabulated, Tabulation
 from .cosmology.angular_covariance import analytic_components
 from .kinds.angular import Angular
 
@@ -91,8 +91,8 @@ class Joint(Tabulated):
         """Each part has done so."""
         return True
 
-    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Table:
-        table: Table = {}
+    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Tabulation:
+        table: Tabulation = {}
         for number, (part, kind) in enumerate(zip(self.parts, self.kinds, strict=True)):
             own = kind.tabulate(provider, params) if isinstance(kind, Tabulated) else {}
             if self._whole[number]:
@@ -101,7 +101,7 @@ class Joint(Tabulated):
             table |= {f"{number}.{name}": array for name, array in own.items()}
         return table
 
-    def assemble(self, table: Table, params: Mapping[str, float]) -> Array:
+    def assemble(self, table: Tabulation, params: Mapping[str, float]) -> Array:
         joined = np.zeros((self._size, 1 + len(self.amplitudes)))
         for number, part in enumerate(self.parts):
             prediction, own = part.prediction, _own(table, number)
@@ -110,7 +110,7 @@ class Joint(Tabulated):
             joined[part.rows[:, None], part.columns] = values
         return joined if self.amplitudes else joined[:, 0]
 
-    def derive_from(self, table: Table, params: Mapping[str, float]) -> dict[str, float]:
+    def derive_from(self, table: Tabulation, params: Mapping[str, float]) -> dict[str, float]:
         values: list[float] = []
         for number, kind in enumerate(self.kinds):
             if isinstance(kind, Tabulated):
@@ -148,7 +148,7 @@ def split(observed: Observed, count: int) -> list[tuple[Observed, Array]]:
     return parts
 
 
-def _own(table: Table, number: int) -> Table:
+def _own(table: Tabulation, number: int) -> Tabulation:
     prefix = f"{number}."
     return {key.removeprefix(prefix): each for key, each in table.items() if key.startswith(prefix)}
 

@@ -13,11 +13,11 @@ from ..common.errors import InputError, warn
 from ..inputs.bins.bins import Bins, Grid
 from ..inputs.options.data import Observed, load_like_data
 from ..inputs.options.window import WindowSettings, load_window, parse_window
-from ..inputs.reading.reader import Folder
+from ..inputs.reading.reader import Reader
 from ..inputs.tables.digest import fingerprints
 from ..inputs.tables.sources import Sources, parse_sources
 from .base.kind import Kind, Request
-from .base.tabulated import Table, Tabulated
+from .base.tabulated import Tabulated, Tabulation
 from .joint import Joint, split
 from .kinds.angular import Angular
 from .kinds.bao import Bao
@@ -98,23 +98,23 @@ class Prediction:
     If the kind has `amplitudes`, the output and mu have their templates as further columns.
     """
 
-    def __init__(self, settings: PredictionSettings, observed: Observed, folder: Folder) -> None:
+    def __init__(self, settings: PredictionSettings, observed: Observed, reader: Reader) -> None:
         window, grids = None, tuple[Grid, ...]()
         if settings.window is not None:
-            loaded = load_window(settings.window, observed.bins, observed.kept, folder)
+            loaded = load_window(settings.window, observed.bins, observed.kept, reader)
             window, grids = loaded.matrix, loaded.grids
         elif settings.kind in _POSITIONAL:
             _warn_if_unsorted(observed.bins)
         elif settings.kind not in (Joint, Emulator):
             _warn_of_unused_windows(observed.kept_bins)
         tag, python_path = settings.tag, settings.python_path
-        request = Request(observed, folder, tag, python_path, window is not None, grids)
-        own = _parts(settings.own, observed, folder) if settings.kind is Joint else settings.own
+        request = Request(observed, reader, tag, python_path, window is not None, grids)
+        own = _parts(settings.own, observed, reader) if settings.kind is Joint else settings.own
         self.kind = kind = settings.kind(own, request)
         self.fingerprints = dict(kind.fingerprints)
         self.offset = np.zeros(len(observed.kept))
         if settings.offset:
-            self.offset = load_like_data(settings.offset, observed, folder)
+            self.offset = load_like_data(settings.offset, observed, reader)
             self.fingerprints |= fingerprints(offset=self.offset)
         self.matrix: Array | None = None
         self._rows: Array | None = None
@@ -144,7 +144,7 @@ class Prediction:
         self._tabulated = kind if isinstance(kind, Tabulated) else None
 
     def output(
-        self, provider: Any, params: Mapping[str, float], table: Table | None = None
+        self, provider: Any, params: Mapping[str, float], table: Tabulation | None = None
     ) -> Array:
         """Given a `table`, it needs no provider. For a kind with none, that holds the `output`."""
         if table and self._tabulated is None:
@@ -175,12 +175,12 @@ class Prediction:
 
 
 def _parts(
-    parts: tuple[PredictionSettings, ...], observed: Observed, folder: Folder
+    parts: tuple[PredictionSettings, ...], observed: Observed, reader: Reader
 ) -> list[tuple[Prediction, Array]]:
     built: list[tuple[Prediction, Array]] = []
     for part, (own, rows) in zip(parts, split(observed, len(parts)), strict=True):
         with _in_part(len(built) + 1):
-            built.append((Prediction(part, own, folder), rows))
+            built.append((Prediction(part, own, reader), rows))
     return built
 
 

@@ -5,7 +5,7 @@ from itertools import cycle
 import numpy as np
 from cobaya import get_model
 
-from cobaya_shrinkage.inputs.reading.reader import Folder
+from cobaya_shrinkage.inputs.reading.reader import Reader
 from cobaya_shrinkage.predictions.prediction import Prediction, parse_prediction
 from tests.benchmarks.timing import Result, medians, seconds
 from tests.helpers import info_of, observed_of
@@ -24,7 +24,7 @@ def shear_block(tracers, angles):
     select = {"min": [0] * pairs + [0.99 * theta[angles // 3]] * pairs}
     observed = observed_of(data=data, select=select)
     settings = parse_prediction(prediction, "fit", None, False)
-    components = Prediction(settings, observed, Folder.of(None)).kind.covariance_components()
+    components = Prediction(settings, observed, Reader.of(None)).kind.covariance_components()
     amplitudes = {"signal x signal": 50, "signal x noise": 2e-7, "in angle": 1e-15, "super": 3}
     truth = components.total(
         [next((x for k, x in amplitudes.items() if k in term.name), 0) for term in components.terms]

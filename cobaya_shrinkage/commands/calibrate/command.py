@@ -114,7 +114,7 @@ def _prepare(
             "could be measured. Give it `mocks`, or the true `n_sims`."
         )
     defaults = instance.likelihood.get_defaults()
-    choice = parse_target(block.get("target", defaults["target"]), instance.block.inputs.folder)
+    choice = parse_target(block.get("target", defaults["target"]), instance.block.inputs.reader)
     measurement = instance.load(Method(), choice)
     if not instance.varied:
         raise InputError(f"No sampled parameter moves the prediction of {instance.name}.")

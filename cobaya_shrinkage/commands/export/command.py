@@ -43,7 +43,7 @@ def export_covariance(
     uncalibrated = _instance(for_predictions(info), name)
     settings, observed = uncalibrated.block.inputs, uncalibrated.setup.observed
     _check_is_no_input(output, settings)
-    copy = None if suffix in _MATRIX_SUFFIXES else SurveyCopy.of(observed, settings.folder, suffix)
+    copy = None if suffix in _MATRIX_SUFFIXES else SurveyCopy.of(observed, settings.reader, suffix)
     with TemporaryDirectory() as folder:
         instance, origin = _calibrated(info, uncalibrated, chain, Path(folder))
         calibrated = instance.setup.likelihood
@@ -87,7 +87,7 @@ def _check_is_no_input(output: Path, settings: Settings) -> None:
     """Refuse to replace a measurement, since a later run would mistake the output for it."""
     for source in (*settings.data, *settings.mocks, *settings.covariance):
         is_file = isinstance(source.content, Path)
-        if is_file and settings.folder.file(source.content).resolve() == output.resolve():
+        if is_file and settings.reader.file(source.content).resolve() == output.resolve():
             raise InputError(f"{output} is the input's `{source.role}`. Choose another name.")
 
 

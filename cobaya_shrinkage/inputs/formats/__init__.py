@@ -97,8 +97,8 @@ def _unpacked(path: Path, zipped: bool, origin: str) -> Iterator[Path]:
     if not zipped:
         yield path
         return
-    with TemporaryDirectory() as folder:
-        plain = Path(folder) / "unpacked"
+    with TemporaryDirectory() as reader:
+        plain = Path(reader) / "unpacked"
         with gzip.open(path) as packed, plain.open("wb") as stream:
             while stream.write(packed.read(2**24)):
                 check_shape([stream.tell() // 8], origin)

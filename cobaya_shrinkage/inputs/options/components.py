@@ -17,7 +17,7 @@ from ...stats.covariance.sample import standardise
 from ..bins.bins import Bins
 from ..checks import matrix_checks
 from ..reading.matrices import read_square
-from ..reading.reader import Folder
+from ..reading.reader import Reader
 from ..tables.digest import fingerprints
 from ..tables.sources import Sources, parse_sources
 
@@ -42,7 +42,7 @@ class ComponentFiles:
 
 
 def load_components(
-    files: ComponentFiles, variances: Array, bins: Bins, kept: Array, folder: Folder
+    files: ComponentFiles, variances: Array, bins: Bins, kept: Array, reader: Reader
 ) -> tuple[Components, dict[str, str]]:
     """Read the components on the kept bins, where the mocks have these `variances`.
 
@@ -51,7 +51,7 @@ def load_components(
     terms, kept_bins = [], bins.take(kept)
     prints: dict[str, str] = {}
     for number, sources in enumerate(files.components, 1):
-        square = read_square(sources, bins, kept, folder)
+        square = read_square(sources, bins, kept, reader)
         prints |= fingerprints(**{f"component_{number}": square.matrix})
         subject = f"Component {number} of `target` ({square.origin})"
         rows, block = _checked(square.matrix, subject, files, kept_bins)

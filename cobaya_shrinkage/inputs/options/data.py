@@ -12,7 +12,7 @@ from ..bins.alignment import OtherSize, align
 from ..bins.bins import Bins, join_bins
 from ..bins.series import with_labels
 from ..reading.flattening import Layout, layout_of, upright
-from ..reading.reader import Folder
+from ..reading.reader import Reader
 from ..tables.digest import fingerprints
 from ..tables.limits import check_bins
 from ..tables.sources import Source, Sources
@@ -63,11 +63,11 @@ class Observed:
 
 
 def load_observed(settings: Settings) -> Observed:
-    vectors, layouts = zip(*(_read(each, settings.folder) for each in settings.data), strict=True)
+    vectors, layouts = zip(*(_read(each, settings.reader) for each in settings.data), strict=True)
     pairs = zip(layouts, settings.data, strict=True)
     bins = join_bins([with_labels(layout.bins, source.labels) for layout, source in pairs])
     check_bins(len(bins), "`data`")
-    kept = select_bins(settings.cuts, bins, settings.folder)
+    kept = select_bins(settings.cuts, bins, settings.reader)
     observed = Observed(np.concatenate(vectors), bins, kept, list(layouts), settings.data)
     bad = np.flatnonzero(~np.isfinite(observed.data))
     if bad.size:
@@ -78,10 +78,10 @@ def load_observed(settings: Settings) -> Observed:
     return observed
 
 
-def load_like_data(sources: Sources, observed: Observed, folder: Folder) -> Array:
+def load_like_data(sources: Sources, observed: Observed, reader: Reader) -> Array:
     """On the kept bins: a vector with an entry for each bin of the data, or one for all."""
     role = sources[0].role
-    found = (_read(each, folder, observed.like(sources, i)) for i, each in enumerate(sources))
+    found = (_read(each, reader, observed.like(sources, i)) for i, each in enumerate(sources))
     vectors, layouts = zip(*found, strict=True)
     values = np.concatenate(vectors)
     if len(values) == 1:
@@ -105,8 +105,8 @@ def load_like_data(sources: Sources, observed: Observed, folder: Folder) -> Arra
     return values
 
 
-def _read(source: Source, folder: Folder, data: Sequence[Layout] = ()) -> tuple[Array, Layout]:
-    table, source = upright(folder.read(source), source)
+def _read(source: Source, reader: Reader, data: Sequence[Layout] = ()) -> tuple[Array, Layout]:
+    table, source = upright(reader.read(source), source)
     if table.values.ndim > 2:
         raise InputError(
             f"`{source.role}`: {table.origin} has shape {table.values.shape}, but must be a vector "

@@ -22,7 +22,7 @@ from ..reading.flattening import (
     upright,
 )
 from ..reading.globs import matching_files, mock_numbers
-from ..reading.reader import Folder
+from ..reading.reader import Reader
 from ..tables.limits import check_shape, check_sims
 from ..tables.sources import Source
 from ..tables.table import Table
@@ -52,13 +52,13 @@ class MockSet:
         return sum(len(batch.mocks) for batch in self.batches)
 
 
-def read_set(source: Source, data: Sequence[Layout], folder: Folder) -> MockSet:
+def read_set(source: Source, data: Sequence[Layout], reader: Reader) -> MockSet:
     """`data` are the layouts of the sources of the data that this one may stand for."""
-    if pattern := folder.glob(source):
-        files = matching_files(pattern, folder.path, source.role)
+    if pattern := reader.glob(source):
+        files = matching_files(pattern, reader.path, source.role)
         _check_limit(source.limit, len(files), str(pattern))
         return _from_files(source, data, files[: source.limit])
-    table = folder.read(source)
+    table = reader.read(source)
     if table.values.ndim == 3:
         table, plain = upright(table, source)
         _check_limit(source.limit, len(table.values), table.origin)

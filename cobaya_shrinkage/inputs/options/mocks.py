@@ -10,7 +10,7 @@ from ...common.arrays import Array
 from ...common.errors import InputError, listing, warn
 from ..bins.alignment import OtherSize, align
 from ..bins.bins import Bins, join_bins
-from ..reading.reader import Folder
+from ..reading.reader import Reader
 from ..tables.limits import check_shape, check_sims
 from ..tables.sources import Sources
 from .data import Observed
@@ -25,8 +25,8 @@ class Mocks:
     origin: Callable[[int], str]
 
 
-def read_mocks(sources: Sources, observed: Observed, folder: Folder) -> Mocks:
-    sets = [read_set(each, observed.like(sources, i), folder) for i, each in enumerate(sources)]
+def read_mocks(sources: Sources, observed: Observed, reader: Reader) -> Mocks:
+    sets = [read_set(each, observed.like(sources, i), reader) for i, each in enumerate(sources)]
     _check_same_mocks(sets)
     _warn_of_other_weights(sources, observed)
     count = len(sets[0])

@@ -12,7 +12,7 @@ from ...common.options import option
 from ...stats.templates import Templates
 from ..bins.bins import Bins
 from ..bins.series import series_named
-from ..reading.reader import Folder
+from ..reading.reader import Reader
 from ..tables.digest import fingerprints
 from ..tables.sources import Sources, parse_sources
 
@@ -41,14 +41,14 @@ def parse_nuisance(value: Any) -> Nuisance | None:
 
 
 def load_nuisance(
-    nuisance: Nuisance | None, bins: Bins, kept: Array, folder: Folder
+    nuisance: Nuisance | None, bins: Bins, kept: Array, reader: Reader
 ) -> tuple[Templates | None, dict[str, str]]:
     """The templates on the kept bins, and the fingerprints of what was read."""
     if nuisance is None:
         return None, {}
     blocks, prints = [], {}
     if nuisance.templates:
-        blocks.append(folder.columns(nuisance.templates, bins)[kept])
+        blocks.append(reader.columns(nuisance.templates, bins)[kept])
         prints = fingerprints(templates=blocks[0])
     if nuisance.powers:
         named = [series_named(bins, name, "linear_nuisance.series") for name in nuisance.series]

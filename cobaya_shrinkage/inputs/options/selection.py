@@ -12,7 +12,7 @@ from ...common.errors import InputError, listing
 from ...common.options import option
 from ..bins.bins import Bins
 from ..bins.series import series_named
-from ..reading.reader import Folder
+from ..reading.reader import Reader
 from ..tables.sources import Sources, parse_sources
 
 # A bin that prints as 0.1 must pass `max: 0.1`, also when it was stored in single precision.
@@ -47,13 +47,13 @@ def parse_cuts(value: Any) -> Cuts:
     return options.parse_into(Cuts, value, "select")
 
 
-def select_bins(cuts: Cuts, bins: Bins, folder: Folder) -> Array:
+def select_bins(cuts: Cuts, bins: Bins, reader: Reader) -> Array:
     """Indices in increasing order. A bin must pass every cut that is given."""
     kept = np.ones(len(bins), dtype=bool)
     if cuts.indices is not None:
         kept &= _from_indices(cuts.indices, len(bins))
     if cuts.mask:
-        kept &= _from_mask(folder.vector(cuts.mask), len(bins))
+        kept &= _from_mask(reader.vector(cuts.mask), len(bins))
     for name, given, sign in (("select.min", cuts.min, -1), ("select.max", cuts.max, 1)):
         if given is not None:
             bounds = _of_each_series(given, name, bins)[bins.series_of]

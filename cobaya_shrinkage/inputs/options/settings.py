@@ -6,7 +6,7 @@ from typing import Any
 
 from ...common import options
 from ...common.errors import InputError
-from ..reading.reader import Folder
+from ..reading.reader import Reader
 from ..tables.limits import check_sims
 from ..tables.sources import Sources, parse_sources
 from .method import declares_exact
@@ -22,7 +22,7 @@ class Settings:
     `n_sims` is None also where it is infinite, and the covariance `is_exact`.
     """
 
-    folder: Folder
+    reader: Reader
     data: Sources
     mocks: Sources
     covariance: Sources
@@ -49,9 +49,9 @@ def parse_settings(given: Mapping[str, Any]) -> Settings:
     def sources(role: str, *extra_keys: str) -> Sources:
         return () if given.get(role) is None else parse_sources(given[role], role, extra_keys)
 
-    folder = Folder.of(given.get("path"))
+    reader = Reader.of(given.get("path"))
     return Settings(
-        folder=folder,
+        reader=reader,
         data=sources("data", "coordinate", "rebin", "labels"),
         mocks=sources("mocks", "coordinate", "limit", "rebin", "resampling", "group_size"),
         covariance=sources("covariance"),
@@ -62,7 +62,7 @@ def parse_settings(given: Mapping[str, Any]) -> Settings:
             given.get("covariance_has_hartlap", False), "covariance_has_hartlap"
         ),
         cuts=parse_cuts(given.get("select")),
-        target=parse_target(given.get("target", "spherical"), folder),
+        target=parse_target(given.get("target", "spherical"), reader),
         nuisance=parse_nuisance(given.get("linear_nuisance")),
     )
 

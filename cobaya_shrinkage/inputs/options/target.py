@@ -20,7 +20,7 @@ from ...stats.covariance.targets import NAMED_TARGETS, Target, make_target
 from ..bins.bins import Bins
 from ..checks import matrix_checks
 from ..reading.matrices import read_square
-from ..reading.reader import Folder
+from ..reading.reader import Reader
 from ..tables.digest import fingerprints
 from ..tables.sources import SOURCE_KEYS, Sources, parse_sources
 from .components import ComponentFiles, load_components
@@ -50,16 +50,16 @@ class TargetFile:
 TargetChoice = str | TargetFile | ComponentFiles
 
 
-def parse_target(value: Any, folder: Folder) -> TargetChoice:
+def parse_target(value: Any, reader: Reader) -> TargetChoice:
     """Parse a name, a file or a list of components. A file called `analytic` is that file."""
     if isinstance(value, str) and value in NAMED_TARGETS:
         return value
-    if isinstance(value, str) and value == ANALYTIC and not folder.file(value).is_file():
+    if isinstance(value, str) and value == ANALYTIC and not reader.file(value).is_file():
         return value
     if isinstance(value, Mapping) and "components" in value:
         return options.parse_into(ComponentFiles, value, "target")
     is_word = isinstance(value, str) and not any(mark in value for mark in (".", os.sep))
-    if value is None or (is_word and not folder.file(value).is_file()):
+    if value is None or (is_word and not reader.file(value).is_file()):
         also = "{file: ...} or {components: [...]}"
         options.choice(value, "target", (*NAMED_TARGETS, ANALYTIC), also)
     own = {}
@@ -78,7 +78,7 @@ def load_target(
     sample: SampleCovariance,
     bins: Bins,
     kept: Array,
-    folder: Folder,
+    reader: Reader,
     analytic: Callable[[], Components] | None,
 ) -> tuple[Target, dict[str, str]]:
     """Make T on the kept bins, and return it with the fingerprints of what was read.
@@ -86,7 +86,7 @@ def load_target(
     `analytic` builds the components of the prediction's covariance, if there is a prediction.
     """
     if isinstance(choice, ComponentFiles):
-        components, prints = load_components(choice, sample.variances, bins, kept, folder)
+        components, prints = load_components(choice, sample.variances, bins, kept, reader)
         return _fitted(components, sample), prints
     if choice == ANALYTIC:
         if analytic is None:
@@ -99,7 +99,7 @@ def load_target(
         return target, fingerprints(series=np.nan_to_num(places))
     if isinstance(choice, str):
         return make_target(choice, sample), {}
-    square = read_square(choice.sources, bins, kept, folder)
+    square = read_square(choice.sources, bins, kept, reader)
     prints = fingerprints(target=square.matrix)
     matrix = _checked(square.matrix, f"`target` ({square.origin})", choice, bins.take(kept))
     return make_target(matrix, sample, choice.rescale), prints

@@ -16,7 +16,7 @@ from ..bins.series import restarts
 from ..formats import read_file
 from ..reading.flattening import bins_of_names
 from ..reading.globs import matching_files
-from ..reading.reader import Folder
+from ..reading.reader import Reader
 from ..tables.limits import check_shape
 from ..tables.sources import Source, is_list_of_sources, parse_sources
 from ..tables.table import Table
@@ -55,9 +55,9 @@ def parse_window(value: Any, name: str) -> WindowSettings:
     return parse_sources(value, name, ["coordinate"])[0]
 
 
-def load_window(settings: WindowSettings, bins: Bins, kept: Array, folder: Folder) -> Window:
+def load_window(settings: WindowSettings, bins: Bins, kept: Array, reader: Reader) -> Window:
     """With a row for each kept bin. The grids' `rows` count before the cuts."""
-    window = _read(settings, len(bins), bins, folder)
+    window = _read(settings, len(bins), bins, reader)
     matrix, order = window.matrix, np.arange(len(window.matrix))
     try:
         order = align(bins, window.rows, "prediction.window") if _aligns(settings) else order
@@ -103,25 +103,25 @@ def _aligns(settings: WindowSettings) -> bool:
     return all(map(_aligns, settings.factors if isinstance(settings, Product) else settings.blocks))
 
 
-def _read(settings: WindowSettings, rows: int | None, data: Bins | None, folder: Folder) -> Window:
+def _read(settings: WindowSettings, rows: int | None, data: Bins | None, reader: Reader) -> Window:
     """`rows` is the number that is expected, and `data` the bins if they are the data's."""
     if isinstance(settings, Product):
-        return _product(settings, rows, data, folder)
+        return _product(settings, rows, data, reader)
     if isinstance(settings, Blocks):
         sizes = _block_sizes(len(settings.blocks), rows, data)
         pairs = zip(settings.blocks, sizes, strict=True)
-        return _block_diagonal([_read(block, size, None, folder) for block, size in pairs])
-    if pattern := folder.glob(settings):
-        files = matching_files(pattern, folder.path, settings.role)
+        return _block_diagonal([_read(block, size, None, reader) for block, size in pairs])
+    if pattern := reader.glob(settings):
+        files = matching_files(pattern, reader.path, settings.role)
         return _from_bands([read_file(file, settings) for file in files], settings)
-    return _from_table(folder.read(settings), settings, rows)
+    return _from_table(reader.read(settings), settings, rows)
 
 
-def _product(settings: Product, rows: int | None, data: Bins | None, folder: Folder) -> Window:
-    window = _read(settings.factors[0], rows, data, folder)
+def _product(settings: Product, rows: int | None, data: Bins | None, reader: Reader) -> Window:
+    window = _read(settings.factors[0], rows, data, reader)
     for factor in settings.factors[1:]:
         shape = window.matrix.shape
-        right = _read(factor, shape[1], None, folder)
+        right = _read(factor, shape[1], None, reader)
         if len(right.matrix) != shape[1]:
             raise InputError(
                 f"`prediction.window.product` cannot multiply the shapes {shape} and "

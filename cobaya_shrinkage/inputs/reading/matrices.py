@@ -15,7 +15,7 @@ from ..tables.limits import check_shape
 from ..tables.sources import Source, Sources
 from ..tables.table import Table
 from .flattening import bins_of_names
-from .reader import Folder
+from .reader import Reader
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Square:
     stored_size: int
 
 
-def read_square(sources: Sources, bins: Bins, kept: Array, folder: Folder) -> Square:
+def read_square(sources: Sources, bins: Bins, kept: Array, reader: Reader) -> Square:
     """The block for the kept bins of the data. Several sources are diagonal blocks."""
     role = sources[0].role
     if role == "covariance" and len(sources) > 1:
@@ -35,7 +35,7 @@ def read_square(sources: Sources, bins: Bins, kept: Array, folder: Folder) -> Sq
             "`covariance` must be one matrix: separate blocks lack the cross terms of a sample "
             "covariance. Join `mocks`, or give independent data sets a likelihood each."
         )
-    tables = [folder.read(source) for source in sources]
+    tables = [reader.read(source) for source in sources]
     blocks, labels = zip(*map(_read_block, sources, tables), strict=True)
     size, origin = sum(map(len, blocks)), " and ".join(table.origin for table in tables)
     try:

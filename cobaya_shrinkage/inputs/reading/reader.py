@@ -22,13 +22,13 @@ from .globs import is_glob
 
 
 @dataclass(frozen=True)
-class Folder:
+class Reader:
     """Where relative file names start."""
 
     path: Path
 
     @classmethod
-    def of(cls, path: object) -> "Folder":
+    def of(cls, path: object) -> "Reader":
         if path is None:
             return cls(Path())
         if not isinstance(path, str | os.PathLike):

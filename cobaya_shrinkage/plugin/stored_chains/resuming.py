@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.corrections import Correction
 from ...common.errors import InputError, warn
-from ...inputs.reading.reader import Folder
+from ...inputs.reading.reader import Reader
 from ...inputs.tables.digest import DIGEST_FORMAT
 from ...inputs.tables.sources import Source
 from ..block import OPTIONS, Block, plain
@@ -74,7 +74,7 @@ def derivatives_of_chain(block: Mapping[str, Any]) -> dict[str, Any]:
     if chain is None or block["form"] != "calibrated" or not chain.block.get("derivatives"):
         return {}
     stored = Path(chain.block["derivatives"])
-    is_missing = isinstance(named, str) and not Folder.of(block["path"]).file(named).exists()
+    is_missing = isinstance(named, str) and not Reader.of(block["path"]).file(named).exists()
     if stored.is_absolute() and stored.exists() and (named is None or is_missing):
         return {"derivatives": str(stored)}
     return {}

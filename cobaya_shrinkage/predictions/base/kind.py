@@ -10,7 +10,7 @@ from ...common.errors import InputError
 from ...inputs.bins.bins import Grid
 from ...inputs.options.data import Observed
 from ...inputs.options.target import NO_ANALYTIC_TARGET
-from ...inputs.reading.reader import Folder
+from ...inputs.reading.reader import Reader
 from ...stats.covariance.fitted_target import Components
 
 
@@ -19,7 +19,7 @@ class Request:
     """What a kind is asked to predict, apart from its own options."""
 
     observed: Observed
-    folder: Folder
+    reader: Reader
     tag: str
     python_path: str | None
     has_window: bool

@@ -26,7 +26,7 @@ def entries_of(
     """
     bins, grids = request.observed.bins, request.grids
     name_of = (lambda series: series.multipole) if option == "ells" else (lambda _: None)
-    grid = request.folder.vector(own) if own else None
+    grid = request.reader.vector(own) if own else None
     which = np.arange(len(names))
     if grids:
         which = spectrum_of_grid(grids, bins, names, name_of, option)

@@ -7,7 +7,7 @@ from typing import Any
 from ...common.arrays import Array
 from .kind import Kind
 
-Table = dict[str, Array]
+Tabulation = dict[str, Array]
 
 
 class Tabulated(Kind):
@@ -20,13 +20,13 @@ class Tabulated(Kind):
     slow: Sequence[str] = ()
 
     @abstractmethod
-    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Table:
+    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Tabulation:
         """Reads only the `slow` among `params`."""
 
     @abstractmethod
-    def assemble(self, table: Table, params: Mapping[str, float]) -> Any: ...
+    def assemble(self, table: Tabulation, params: Mapping[str, float]) -> Any: ...
 
-    def derive_from(self, table: Table, params: Mapping[str, float]) -> dict[str, float]:
+    def derive_from(self, table: Tabulation, params: Mapping[str, float]) -> dict[str, float]:
         """By default the table holds them, as `derived`, in the order of their names."""
         return (
             dict(zip(self.derived, table["derived"].tolist(), strict=True)) if self.derived else {}

@@ -75,7 +75,7 @@ class OnMultipoles(Tabulated):
         self.size = len(self._points)
         if not self.fingerprints:
             self.fingerprints = fingerprints(k=self._points[request.observed.kept])
-        self._edges = request.folder.vector(settings.edges) if settings.edges else None
+        self._edges = request.reader.vector(settings.edges) if settings.edges else None
         self._widths = np.full(self.size, settings.bin_width or 0.0)
         if self._edges is not None:
             self.fingerprints |= fingerprints(edges=self._edges)

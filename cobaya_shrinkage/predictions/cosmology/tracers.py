@@ -15,7 +15,7 @@ from ...common.arrays import Array
 from ...common.errors import InputError, listing
 from ...common.options import option
 from ...inputs.bins.bins import Bins, Series
-from ...inputs.reading.reader import Folder
+from ...inputs.reading.reader import Reader
 from ...inputs.tables.sources import Source, parse_sources
 from ..base.priors import Gaussian
 
@@ -221,8 +221,8 @@ def shear_by_data_type(series: Sequence[Series], known: Mapping[str, bool]) -> d
     return is_shear
 
 
-def read_tracer(source: Source, is_shear: bool, folder: Folder) -> Tracer:
-    table = folder.columns((source,))
+def read_tracer(source: Source, is_shear: bool, reader: Reader) -> Tracer:
+    table = reader.columns((source,))
     if table.shape[1] != 2:
         raise InputError(
             f"`{source.role}` has shape {table.shape}, but needs two columns, z and n. Choose "

@@ -23,7 +23,7 @@ from ...stats.covariance.fitted_target import Components
 from ..base.averaging import averaged, between_edges, inferred_edges
 from ..base.kind import Request, latex_name
 from ..base.priors import Gaussian, parse_new_names, renamed, uniform
-from ..base.tabulated import Table, Tabulated
+from ..base.tabulated import Tabulated, Tabulation
 from ..cosmology.angular_covariance import BinnedSpectrum, analytic_components
 from ..cosmology.limber import Limber
 from ..cosmology.tracers import (
@@ -99,7 +99,7 @@ class Angular(Tabulated):
         self._radians = (
             np.array([_radians(settings, each) for each in series]) if self._is_xi else None
         )
-        self._edges = request.folder.vector(settings.edges) if settings.edges else None
+        self._edges = request.reader.vector(settings.edges) if settings.edges else None
         if self._edges is not None:
             self.fingerprints |= fingerprints(edges=self._edges)
         self._window: Array | None = None
@@ -165,7 +165,7 @@ class Angular(Tabulated):
             spectra.append(BinnedSpectrum(tracers, order, *cells, weights, rows))
         return spectra
 
-    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Table:
+    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Tabulation:
         """Row i of `terms` goes with the i-th power of the alignments' amplitude."""
         self._limber.update(provider)
         slope = params[self._slope] if self._slope else 0.0 if self._alignment else None
@@ -187,7 +187,7 @@ class Angular(Tabulated):
             terms[:, each.rows] = spectra[key] @ each.matrix.T
         return {"terms": terms}
 
-    def assemble(self, table: Table, params: Mapping[str, float]) -> Array:
+    def assemble(self, table: Tabulation, params: Mapping[str, float]) -> Array:
         terms = table["terms"]
         values = params[self._alignment] ** np.arange(3) @ terms if self._alignment else terms[0]
         factors = {
@@ -210,7 +210,7 @@ class Angular(Tabulated):
             count = len(grids) or len(series)
             if isinstance(settings.pairs, tuple) and len(series) == 1:
                 count = len(grids) or len(settings.pairs)
-            grids = grids or [request.folder.vector(settings.grid)] * count
+            grids = grids or [request.reader.vector(settings.grid)] * count
             series = series if len(series) == count else series[:1] * count
         elif request.has_window:
             raise InputError(
@@ -334,7 +334,7 @@ def _radians(settings: AngularOptions, series: Series) -> float:
 def _pairs_and_tracers(
     settings: AngularOptions, request: Request, series: list[Series], is_xi: bool
 ) -> tuple[list[Pair], dict[str, Tracer]]:
-    given, folder = settings.tracers or {}, request.folder
+    given, reader = settings.tracers or {}, request.reader
     sources = {name: own for name, each in given.items() if (own := each.shear or each.galaxies)}
     is_shear = {name: given[name].shear is not None for name in sources}
     if settings.pairs is None:
@@ -352,7 +352,7 @@ def _pairs_and_tracers(
         )
     stored: dict[str, tuple[Array, Array]] = {}
     for part in {each.part for each in series if not set(each.tracers) <= set(sources)}:
-        stored |= folder.distributions(request.observed.sources[part])
+        stored |= reader.distributions(request.observed.sources[part])
     for name in (name for name in given if name not in {*names, *sources, *stored}):
         raise InputError(
             f"`prediction.tracers` has {name}, which the data do not. "
@@ -361,7 +361,7 @@ def _pairs_and_tracers(
     tracers = {}
     for name in names:
         if name in sources:
-            tracers[name] = read_tracer(sources[name], is_shear[name], folder)
+            tracers[name] = read_tracer(sources[name], is_shear[name], reader)
         elif name in stored:
             tracers[name] = Tracer.of(is_shear[name], *stored[name], name)
         else:

@@ -109,7 +109,7 @@ class Bao(Kind):
 
 def _redshifts(settings: BaoOptions, request: Request) -> Array:
     if settings.z:
-        z = request.folder.vector(settings.z)
+        z = request.reader.vector(settings.z)
     else:
         z = request.observed.bins.require_coordinates("`kind: bao` without `z`")
     if z.min() < 0:

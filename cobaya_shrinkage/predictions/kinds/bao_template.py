@@ -14,7 +14,7 @@ from ...common.errors import InputError, listing
 from ...common.options import option
 from ..base.kind import Request
 from ..base.priors import Gaussian, renamed, tagged, uniform
-from ..base.tabulated import Table
+from ..base.tabulated import Tabulation
 from ..cosmology.dilation import Dilation, Geometry, dilated
 from ..cosmology.linear_shape import LinearShapes, spline_at, spline_coefficients
 from ..cosmology.multipoles import MultipoleOptions, OnMultipoles
@@ -86,7 +86,7 @@ class BaoTemplate(OnMultipoles):
                 "cosmology replace the alphas: `dilations: cosmology`, with `fiducial`."
             )
 
-    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Table:
+    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Tabulation:
         shape, _ = self._shapes.current(provider)
         fiducial = self._dilation.fiducial or Geometry.provided(provider, self._z)
         distances = [(1 + self._z) * fiducial.distance, C_KM_S / 100 / fiducial.expansion]
@@ -97,7 +97,7 @@ class BaoTemplate(OnMultipoles):
             "distances": np.array(distances) / shape.drag,
         }
 
-    def assemble(self, table: Table, params: Mapping[str, float]) -> Array:
+    def assemble(self, table: Tabulation, params: Mapping[str, float]) -> Array:
         bias, beta, along, across, fog = (
             params[self._names[name]]
             for name in ("b_bao", "beta_bao", "sigma_par", "sigma_perp", "sigma_s")
@@ -114,13 +114,13 @@ class BaoTemplate(OnMultipoles):
         multipoles = self._projector @ (shape * shape * (smooth + wiggles * damping))
         return bias**2 / (q_par * q_perp**2) * (self.to_bins @ multipoles.ravel())
 
-    def derive_from(self, table: Table, params: Mapping[str, float]) -> dict[str, float]:
+    def derive_from(self, table: Tabulation, params: Mapping[str, float]) -> dict[str, float]:
         q_par, q_perp = self._alphas(table, params)
         transverse, radial = (table["distances"] * (q_perp, q_par)).tolist()
         volume = (self._z * transverse**2 * radial) ** (1 / 3)
         return dict(zip(self.derived, (volume, transverse, radial), strict=False))
 
-    def _alphas(self, table: Table, params: Mapping[str, float]) -> tuple[float, float]:
+    def _alphas(self, table: Tabulation, params: Mapping[str, float]) -> tuple[float, float]:
         if self._mode == "cosmology":
             return table["dilations"][0], table["dilations"][1]
         along, across = (

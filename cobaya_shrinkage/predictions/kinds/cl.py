@@ -189,7 +189,7 @@ def _edges(settings: BandpowerOptions, request: Request, spectrum: str) -> Array
         lmin = 2 if settings.lmin is None else settings.lmin
         return np.arange(lmin, options.integer(settings.lmax, "prediction.lmax", least=lmin) + 2)
     sources = options.mapping(settings.edges, "prediction.edges", SPECTRA, [spectrum])[spectrum]
-    edges = request.folder.vector(sources)
+    edges = request.reader.vector(sources)
     check_multipole(edges.max(), "`prediction.edges`")
     whole = np.ceil(edges).astype(int)
     if len(edges) < 2 or whole[0] < 2 or (np.diff(whole) < 1).any():

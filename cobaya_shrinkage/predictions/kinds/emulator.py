@@ -46,7 +46,7 @@ class Emulator(Kind):
 
     def __init__(self, settings: EmulatorOptions, request: Request) -> None:
         super().__init__(settings, request)
-        points = request.folder.columns(settings.points, names=settings.params)
+        points = request.reader.columns(settings.points, names=settings.params)
         values = _read_values(settings.values, request)
         _check_shapes(points, values, settings.params, request)
         self.fingerprints = fingerprints(points=points, values=np.nan_to_num(values))
@@ -141,10 +141,10 @@ class Emulator(Kind):
 def _read_values(sources: Sources, request: Request) -> Array:
     """Without a window they are read as the mocks are, and aligned with the data."""
     if request.has_window:
-        return request.folder.columns(sources)
+        return request.reader.columns(sources)
     observed = request.observed
     try:
-        simulated = read_mocks(sources, observed, request.folder)
+        simulated = read_mocks(sources, observed, request.reader)
     except InputError as error:
         raise InputError(str(error).replace("`mocks`", "`prediction.values`")) from None
     for row, column in np.argwhere(~np.isfinite(simulated.values[:, observed.kept]))[:1]:

@@ -102,7 +102,7 @@ class Function(OwnCode):
         if callable(settings.function):
             self._function = settings.function
         else:
-            self._imports = LocalImports(search_folders(request.python_path, request.folder.path))
+            self._imports = LocalImports(search_folders(request.python_path, request.reader.path))
             self._function = _imported(settings.function, self._imports)
         _check_signature(self._function, settings.params)
 

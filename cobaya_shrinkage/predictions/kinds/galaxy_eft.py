@@ -11,7 +11,7 @@ from ...common.arrays import Array
 from ...common.options import option
 from ..base.kind import Request
 from ..base.priors import Gaussian, renamed, tagged, uniform
-from ..base.tabulated import Table
+from ..base.tabulated import Tabulation
 from ..cosmology.dilation import Dilation
 from ..cosmology.linear_shape import K, LinearShapes, Shape
 from ..cosmology.multipoles import MultipoleOptions, OnMultipoles
@@ -89,7 +89,7 @@ class GalaxyEft(OnMultipoles):
     def requirements(self) -> dict[str, Any]:
         return {**self._shapes.requirements(), **self._dilation.requirements()}
 
-    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Table:
+    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Tabulation:
         shape, amplitude = self._shapes.current(provider)
         cold, (q_par, q_perp) = self._shapes.cold, self._dilation(provider)
         _, *multipoles = self._loops(shape).compute_redshift_space_power_multipoles_tables(
@@ -98,7 +98,7 @@ class GalaxyEft(OnMultipoles):
         terms = self.to_bins @ np.vstack([multipoles[ell // 2] for ell in self.ells])
         return {"terms": terms / amplitude**self._scalings, "derived": np.array([cold.fsigma8])}
 
-    def assemble(self, table: Table, params: Mapping[str, float]) -> Array:
+    def assemble(self, table: Tabulation, params: Mapping[str, float]) -> Array:
         names, factors = self._names, self._factors.copy()
         b1, b2, bs = params[names["b1"]], params[names["b2"]], params[names["bs"]]
         factors[:_B3, 0] = 1, b1, b1 * b1, b2, b1 * b2, b2 * b2, bs, b1 * bs, b2 * bs, bs * bs

@@ -13,7 +13,7 @@ from ...common.corrections import MASSIVE_NEUTRINOS, corrected
 from ...common.options import option
 from ..base.kind import Request, latex_name
 from ..base.priors import tagged, uniform
-from ..base.tabulated import Table, Tabulated
+from ..base.tabulated import Tabulated, Tabulation
 from ..cosmology.cold_matter import ColdMatter
 from ..cosmology.dilation import Dilation, dilated, little_h, parse_fiducial
 from ..cosmology.multipoles import parse_multipoles
@@ -68,7 +68,7 @@ class GalaxyPower(OnWavenumbers, Tabulated):
         power = self._cold.requirements(self.k_max(nonlinear=False))
         return {**power, **self._dilation.requirements()}
 
-    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Table:
+    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Tabulation:
         """On axes (mu, k)."""
         self._cold.update(provider)
         h, (q_par, q_perp) = little_h(provider), self._dilation(provider)
@@ -80,7 +80,7 @@ class GalaxyPower(OnWavenumbers, Tabulated):
             "derived": np.array([self._cold.fsigma8]),
         }
 
-    def assemble(self, table: Table, params: Mapping[str, float]) -> Array:
+    def assemble(self, table: Tabulation, params: Mapping[str, float]) -> Array:
         bias, sigma_fog, shot = (params[name] for name in self.params)
         damping = 1 + table["k_parallel_squared"] * (sigma_fog**2 / 2)
         power = ((bias + table["f_mu_squared"]) / damping) ** 2 * table["power"]

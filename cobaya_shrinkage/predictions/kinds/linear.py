@@ -30,7 +30,7 @@ class Linear(Kind):
         self.params = dict.fromkeys(settings.params)
         bins = None if request.has_window else request.observed.bins
         used = slice(None) if request.has_window else request.observed.kept
-        self.design = request.folder.columns(settings.design, bins, settings.params)
+        self.design = request.reader.columns(settings.design, bins, settings.params)
         self.size, count = self.design.shape
         if count != len(self.params):
             raise InputError(
@@ -40,9 +40,9 @@ class Linear(Kind):
         self.fingerprints = fingerprints(design=self.design[used])
         if settings.offset and not request.has_window:
             self.offset = np.zeros(self.size)
-            self.offset[used] = load_like_data(settings.offset, request.observed, request.folder)
+            self.offset[used] = load_like_data(settings.offset, request.observed, request.reader)
         elif settings.offset:
-            offset = request.folder.vector(settings.offset)
+            offset = request.reader.vector(settings.offset)
             if len(offset) not in (1, self.size):
                 raise InputError(
                     f"`prediction.offset` has {len(offset)} values, but `prediction.design` has "

@@ -13,7 +13,7 @@ from ...common.arrays import Array
 from ...inputs.options.data import load_observed
 from ...inputs.options.mocks import read_mocks
 from ...inputs.options.settings import parse_settings
-from ...inputs.reading.reader import Folder
+from ...inputs.reading.reader import Reader
 from ...inputs.tables.sources import Source
 from ...stats.covariance.smooth.grids import Places
 from ...stats.templates import Templates
@@ -41,7 +41,7 @@ class Survey:
     @classmethod
     def read(cls, folder: Path) -> "Survey":
         def values(file: str) -> Array:
-            return Folder(folder).read(Source("--survey", Path(file))).values.astype(float)
+            return Reader(folder).read(Source("--survey", Path(file))).values.astype(float)
 
         settings = parse_settings(
             {
@@ -55,7 +55,7 @@ class Survey:
             }
         )
         observed = load_observed(settings)
-        power = read_mocks(settings.mocks, observed, settings.folder).values
+        power = read_mocks(settings.mocks, observed, settings.reader).values
         bispectrum = values("Spectra-Without-Windows/bk/data/patchy_ngc_z3_stacked.npy")
         stack = values("sdss_xi/boss_dr12_z061_ngc_prerecon.npy")
         return cls(

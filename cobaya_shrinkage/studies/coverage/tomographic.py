@@ -81,7 +81,7 @@ def _kids_components(file: Path) -> Components:
     settings = parse_settings({"data": file, "select": {"indices": kept.tolist()}})
     prediction = parse_prediction({"kind": "angular"}, "study", None, False)
     return Prediction(
-        prediction, load_observed(settings), settings.folder
+        prediction, load_observed(settings), settings.reader
     ).kind.covariance_components()
 
 

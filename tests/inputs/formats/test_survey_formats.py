@@ -13,7 +13,7 @@ from cosmolib.data import PowerSpectrumMultipoles
 from euclidlib.le3 import pk_gc
 
 from cobaya_shrinkage import InputError
-from cobaya_shrinkage.inputs.reading.reader import Folder
+from cobaya_shrinkage.inputs.reading.reader import Reader
 from tests.helpers import load, observed_of, toy
 from tests.inputs.writers import (
     X,
@@ -40,14 +40,14 @@ def test_cosmosis_series_and_short_cuts():
     assert [series.name for series in observed.bins.series] == ["xip 1 1", "xip 1 2", "xim 1 1"]
     cross = observed.bins.series[1]
     assert (cross.data_type, cross.coordinate_unit) == ("galaxy_shear_xi_plus", "arcmin")
-    distributions = Folder(Path()).distributions(observed.sources[0])
+    distributions = Reader(Path()).distributions(observed.sources[0])
     np.testing.assert_array_equal([distributions[t] for t in cross.tracers], [[Z, Z], [Z, Z + 1]])
 
 
 def test_sacc_redshift_distributions():
     observed = observed_of(data=write_sacc("cls.fits", CASE.data))
     np.testing.assert_array_equal(
-        Folder(Path()).distributions(observed.sources[0])["b"], [Z, Z + 1]
+        Reader(Path()).distributions(observed.sources[0])["b"], [Z, Z + 1]
     )
 
 

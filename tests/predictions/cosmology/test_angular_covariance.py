@@ -8,7 +8,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.special import jv
 
 from cobaya_shrinkage import InputError, fit_linear
-from cobaya_shrinkage.inputs.reading.reader import Folder
+from cobaya_shrinkage.inputs.reading.reader import Reader
 from cobaya_shrinkage.model.building import load_instances
 from cobaya_shrinkage.predictions.base.averaging import inferred_edges
 from cobaya_shrinkage.predictions.prediction import Prediction, parse_prediction
@@ -38,7 +38,7 @@ def angular(statistic, pairs=PAIRS, **more):
 def components_of(data, prediction, **given):
     settings = parse_prediction(prediction, "test", None, False)
     return Prediction(
-        settings, observed_of(data=data, **given), Folder.of(None)
+        settings, observed_of(data=data, **given), Reader.of(None)
     ).kind.covariance_components()
 
 
