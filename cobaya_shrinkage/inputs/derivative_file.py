@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError
+from ..output.files import save_archive
 from .formats.numpy_files import read_archive
 from .options.data import Observed
 
@@ -34,9 +35,7 @@ class Derivatives:
 
     def save(self, path: Path) -> None:
         fields = {name: value for name, value in vars(self).items() if value is not None}
-        # An open file, since savez would add ".npz" to any other name.
-        with path.open("wb") as stream:
-            np.savez(stream, format_version=FORMAT_VERSION, **fields)
+        save_archive(path, {"format_version": FORMAT_VERSION, **fields})
 
 
 def load_derivatives(file: Path | None, observed: Observed) -> Derivatives:

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
 from tabulate import tabulate
 
 from ..common.errors import InputError
@@ -34,6 +36,13 @@ def replaced(path: Path) -> Iterator[Path]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def save_archive(path: Path, arrays: Mapping[str, ArrayLike]) -> None:
+    """Write the arrays as an npz archive with exactly this name, whole or not at all."""
+    # An open file, since savez would add ".npz" to any other name.
+    with replaced(path) as partial, partial.open("wb") as stream:
+        np.savez(stream, **arrays)  # type: ignore[arg-type]
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
