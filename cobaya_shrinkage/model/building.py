@@ -28,7 +28,7 @@ from ..plugin.setup import Setup
 from ..plugin.stored_chains.post import combined_input
 from ..predictions.base.kind import Kind
 from ..stats.likelihood.method import Method
-from ..stats.likelihood.residual_likelihood import Likelihood
+from ..stats.likelihood.residual_likelihood import ResidualLikelihood
 from ..stats.templates import Templates
 
 Point = dict[str, float]
@@ -106,7 +106,9 @@ class Instance:
         varying, fixed = self.likelihood._current_templates(), self.measurement.templates
         return fixed if varying is None else varying.joined(fixed)
 
-    def residual_and_likelihood(self, point: Mapping[str, float]) -> tuple[Array, Likelihood]:
+    def residual_and_likelihood(
+        self, point: Mapping[str, float]
+    ) -> tuple[Array, ResidualLikelihood]:
         """The rotated residual, and ln L as a function of it under the templates of this point."""
         self.predict(point)
         return self.likelihood._from_helper(self.likelihood.current_state["params"])[:2]

@@ -18,7 +18,7 @@ from ..predictions.base.tabulated import Tabulated, Tabulation
 from ..predictions.kinds.function import Subclassed, as_requirements
 from ..predictions.prediction import Prediction
 from ..predictions.residual import RotatedResidual, RotatedWithTemplates, with_priors
-from ..stats.likelihood import residual_likelihood
+from ..stats.likelihood.residual_likelihood import ResidualLikelihood
 from ..stats.templates import Templates
 from .block import OPTIONS, Block, method_of, parse_block, plain
 from .boltzmann import ask_for_enough, share_with_class
@@ -38,7 +38,7 @@ from .stored_chains.resuming import derivatives_of_chain, digest_to_store, resum
 _waiting: dict[str, tuple[str, Setup]] = {}
 # The rotated residual, ln L of it under the point's templates, and the derived parameters. None
 # outside the prediction's domain.
-Predicted = tuple[Array, residual_likelihood.Likelihood, dict[str, float]] | None
+Predicted = tuple[Array, ResidualLikelihood, dict[str, float]] | None
 
 
 class ShrinkageLikelihood(Likelihood):

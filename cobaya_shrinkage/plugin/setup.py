@@ -15,7 +15,7 @@ from ..inputs.tables.digest import DIGEST_FORMAT, fingerprints
 from ..predictions.prediction import Prediction
 from ..predictions.residual import folded_columns
 from ..stats.likelihood.method import Method
-from ..stats.likelihood.residual_likelihood import Likelihood, make_likelihood
+from ..stats.likelihood.residual_likelihood import ResidualLikelihood, make_likelihood
 from ..stats.templates import Templates
 from .block import Block
 from .checks.prediction import check_linear_terms, emulator_errors
@@ -29,7 +29,7 @@ class Setup:
 
     method: Method
     observed: Observed
-    likelihood: Likelihood
+    likelihood: ResidualLikelihood
     digest: dict[str, Any]
     warnings: list[str]
     # The prediction's entries for Cobaya's `params`, so that it need not be built for them.
@@ -141,7 +141,7 @@ def _likelihood(
     templates: Array | None,
     prediction: Prediction,
     model: Templates | None = None,
-) -> Likelihood:
+) -> ResidualLikelihood:
     shrunk, data = measurement.shrunk, measurement.observed.data
     fitted = [*(derivatives or {}).values(), *([] if templates is None else [templates])]
     columns = np.column_stack(fitted) if fitted else None

@@ -9,7 +9,12 @@ from scipy.special import chdtr, logsumexp, ndtr, softmax
 
 from ..common.arrays import Array
 from ..stats.likelihood.given_alpha import Conditional, TemplateConditional
-from ..stats.likelihood.residual_likelihood import Calibrated, FixedAlpha, Likelihood, MarginalAlpha
+from ..stats.likelihood.residual_likelihood import (
+    Calibrated,
+    FixedAlpha,
+    MarginalAlpha,
+    ResidualLikelihood,
+)
 
 # A component with less than this weight for every data vector is dropped.
 _NEGLIGIBLE = 1e-6
@@ -84,7 +89,7 @@ class Posteriors(NamedTuple):
 
 
 def posteriors(
-    likelihood: Likelihood, data: Array, readout: Array, truth: Array | float = 0.0
+    likelihood: ResidualLikelihood, data: Array, readout: Array, truth: Array | float = 0.0
 ) -> Posteriors:
     """Of `readout` times the amplitudes of the likelihood's templates. See `score_marginals`."""
     weights, centres, covariances = _mixture(likelihood, likelihood.basis.rotate(data.T).T, readout)
@@ -92,7 +97,7 @@ def posteriors(
 
 
 def score_marginals(
-    likelihood: Likelihood, data: Array, wanted: Sequence[int], truth: Array | float = 0.0
+    likelihood: ResidualLikelihood, data: Array, wanted: Sequence[int], truth: Array | float = 0.0
 ) -> Marginals:
     """The posterior of the amplitudes `wanted` among the likelihood's templates.
 
@@ -116,7 +121,9 @@ def _squared_radii(mean: Array, total: Array, spread: Array, covariances: Array)
     return k * np.einsum("di,dij,dj->d", mean, inverse, mean) / sizes
 
 
-def _mixture(likelihood: Likelihood, w: Array, readout: Array) -> tuple[Array, Array, Array]:
+def _mixture(
+    likelihood: ResidualLikelihood, w: Array, readout: Array
+) -> tuple[Array, Array, Array]:
     parts = [
         _given_alpha(conditional, vectors, log_prior, readout)
         for conditional, vectors, log_prior in _alphas(likelihood, w)
@@ -127,7 +134,7 @@ def _mixture(likelihood: Likelihood, w: Array, readout: Array) -> tuple[Array, A
     return weights[kept] / weights[kept].sum(axis=0), centres[kept], covariances[kept]
 
 
-def _alphas(likelihood: Likelihood, w: Array) -> Iterator[tuple[Conditional, Array, float]]:
+def _alphas(likelihood: ResidualLikelihood, w: Array) -> Iterator[tuple[Conditional, Array, float]]:
     if isinstance(likelihood, Calibrated):
         yield likelihood.of_estimate, likelihood.compression.estimate(w), 0.0
     elif isinstance(likelihood, FixedAlpha):

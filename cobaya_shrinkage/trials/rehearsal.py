@@ -15,7 +15,7 @@ from ..stats.covariance.shrunk import ShrunkCovariance
 from ..stats.covariance.smooth.grids import Places
 from ..stats.likelihood.method import Method
 from ..stats.likelihood.priors import LinearModel
-from ..stats.likelihood.residual_likelihood import Likelihood, make_likelihood
+from ..stats.likelihood.residual_likelihood import ResidualLikelihood, make_likelihood
 from .draws import unit_mocks, with_drawn_amplitudes
 from .marginals import Joint, Marginals, posteriors
 from .problems import Contender
@@ -112,12 +112,17 @@ class Rehearsal:
         places = Places(*(each[kept] for each in self.places))
         return ShrunkCovariance.towards(target, sample, contender.rescale, places)
 
-    def _ideal(self, truth: Array) -> Likelihood:
+    def _ideal(self, truth: Array) -> ResidualLikelihood:
         exact = ShrunkCovariance.towards("diagonal", SampleCovariance.exact(truth @ truth.T))
         return make_likelihood(exact, Method("gaussian", "none"), self.model.templates)
 
     def _score(
-        self, plan: Plan, mocks: Array, noise: Array, ideal: Likelihood, rng: np.random.Generator
+        self,
+        plan: Plan,
+        mocks: Array,
+        noise: Array,
+        ideal: ResidualLikelihood,
+        rng: np.random.Generator,
     ) -> Array:
         data, truth = with_drawn_amplitudes(self.model, noise, rng)
         best = posteriors(ideal, data, self.model.readout, truth)

@@ -13,14 +13,16 @@ from ...predictions.base.kind import Kind
 from ...predictions.joint import Joint
 from ...predictions.kinds.emulator import Emulator
 from ...stats.covariance.shrunk import ShrunkCovariance
-from ...stats.likelihood.residual_likelihood import FixedAlpha, Likelihood, SampledAlpha
+from ...stats.likelihood.residual_likelihood import FixedAlpha, ResidualLikelihood, SampledAlpha
 from ...stats.templates import independent_combinations
 
 # Of the data's variance. It widens errors by 5%.
 _TOLERABLE_SHARE = 0.1
 
 
-def check_linear_terms(kind: Kind, nuisance: Nuisance | None, likelihood: Likelihood) -> None:
+def check_linear_terms(
+    kind: Kind, nuisance: Nuisance | None, likelihood: ResidualLikelihood
+) -> None:
     needy = [each.needs_broadband for each in kind.kinds]
     if any(needy) and nuisance is None:
         warn(
@@ -42,7 +44,9 @@ def check_linear_terms(kind: Kind, nuisance: Nuisance | None, likelihood: Likeli
         )
 
 
-def emulator_errors(kind: Kind, shrunk: ShrunkCovariance, likelihood: Likelihood) -> dict[str, str]:
+def emulator_errors(
+    kind: Kind, shrunk: ShrunkCovariance, likelihood: ResidualLikelihood
+) -> dict[str, str]:
     """A line for each emulator, with a warning if its error matters."""
     facts = {}
     for label, emulator, rows in _emulators(kind, shrunk.sample.p):
@@ -97,7 +101,7 @@ def _emulators(kind: Kind, bins: int) -> Iterator[tuple[str, Emulator, Array]]:
             yield f"emulator error ({number})", part.prediction.kind, part.rows
 
 
-def _alpha(likelihood: Likelihood) -> float:
+def _alpha(likelihood: ResidualLikelihood) -> float:
     if isinstance(likelihood, SampledAlpha):
         return float(expit(min(likelihood.typical.centre, 20)))
     assert isinstance(likelihood, FixedAlpha)

@@ -13,7 +13,13 @@ from .alpha_integral import AlphaPosterior
 from .given_alpha import Conditional, TemplateConditional
 from .method import Method
 from .mixture import Mixture
-from .residual_likelihood import Calibrated, FixedAlpha, Likelihood, MarginalAlpha, make_likelihood
+from .residual_likelihood import (
+    Calibrated,
+    FixedAlpha,
+    MarginalAlpha,
+    ResidualLikelihood,
+    make_likelihood,
+)
 
 _NEGLIGIBLE_WEIGHT = 1e-12
 
@@ -24,7 +30,7 @@ class LinearFit:
 
     mixture: Mixture
     alpha: AlphaPosterior | float
-    likelihood: Likelihood
+    likelihood: ResidualLikelihood
     rotated_data: Array
 
     @property

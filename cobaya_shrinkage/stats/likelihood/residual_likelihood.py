@@ -29,7 +29,7 @@ class Evaluation(NamedTuple):
     alpha: float
 
 
-class Likelihood(ABC):
+class ResidualLikelihood(ABC):
     """Called with `basis.rotate(data - prediction)`. It keeps neither S nor the mocks."""
 
     def __init__(
@@ -44,7 +44,7 @@ class Likelihood(ABC):
         self.conditional_at = conditionals(basis, self.form, self.rotated)
         self._checked_varying = False
 
-    def with_templates(self, rotated: Templates) -> "Likelihood":
+    def with_templates(self, rotated: Templates) -> "ResidualLikelihood":
         """A copy that integrates out these too: those of one point, in a basis that spans them."""
         rotated = rotated.joined(self.rotated)
         if not self._checked_varying and np.isfinite(rotated.columns).all():
@@ -65,7 +65,7 @@ class Likelihood(ABC):
         """`alpha` is read only where it is sampled."""
 
 
-class FixedAlpha(Likelihood):
+class FixedAlpha(ResidualLikelihood):
     def __init__(
         self,
         shrunk: ShrunkCovariance,
@@ -126,7 +126,7 @@ class Calibrated(FixedAlpha):
         return Evaluation(log_like, self.conditional(w)[1], self.alpha)
 
 
-class SampledAlpha(Likelihood):
+class SampledAlpha(ResidualLikelihood):
     def __init__(
         self, shrunk: ShrunkCovariance, method: Method, basis: Basis, templates: Templates | None
     ) -> None:
@@ -179,7 +179,7 @@ def make_likelihood(
     derivatives: Array | None = None,
     linear_in: Array | None = None,
     model: Templates | None = None,
-) -> Likelihood:
+) -> ResidualLikelihood:
     """Build ln L, with the amplitudes of `templates` integrated out.
 
     `linear_in` are further columns in which the rotation must be linear. For the calibrated form,

@@ -13,7 +13,7 @@ from ...stats.covariance.shrunk import ShrunkCovariance
 from ...stats.covariance.smooth.grids import Places
 from ...stats.likelihood.gaussian_equivalent import equivalent_covariance
 from ...stats.likelihood.method import Method
-from ...stats.likelihood.residual_likelihood import Calibrated, Likelihood, make_likelihood
+from ...stats.likelihood.residual_likelihood import Calibrated, ResidualLikelihood, make_likelihood
 from ...trials.marginals import Marginals, score_marginals
 from ...trials.problems import Problem
 from .methods import ANALYTIC, EXPORTED, as_if_exact, prepare
@@ -66,7 +66,7 @@ class LinearCase:
                 )
         return scores
 
-    def _analytic(self, sample: SampleCovariance) -> dict[str, Likelihood]:
+    def _analytic(self, sample: SampleCovariance) -> dict[str, ResidualLikelihood]:
         """Give the calibrated form under the analytic target, and the Gaussian that it exports."""
         if self.problem.components is None:
             return {}
@@ -78,7 +78,7 @@ class LinearCase:
         return {ANALYTIC: calibrated, EXPORTED: make_likelihood(*exported, templates)}
 
     @staticmethod
-    def _constrained(exact: Likelihood) -> int:
+    def _constrained(exact: ResidualLikelihood) -> int:
         """The number of amplitudes that the data measure, rather than their priors."""
         assert exact.rotated is not None
         columns, flat = exact.rotated.columns, exact.rotated.n_flat

@@ -13,7 +13,7 @@ from ...stats.covariance.sample import SampleCovariance
 from ...stats.covariance.shrunk import ShrunkCovariance
 from ...stats.covariance.smooth.grids import Places
 from ...stats.likelihood.method import Method
-from ...stats.likelihood.residual_likelihood import FixedAlpha, Likelihood, make_likelihood
+from ...stats.likelihood.residual_likelihood import FixedAlpha, ResidualLikelihood, make_likelihood
 from ...trials.marginals import Marginals
 from ...trials.problems import Problem
 from .linear import summary
@@ -83,7 +83,7 @@ class GridCase:
         likelihoods = (make_likelihood(shrunk, fixed, broadband, each) for each in columns)
         return list(map(self._posterior, likelihoods, data))
 
-    def _posterior(self, likelihood: Likelihood, data: Array) -> Array:
+    def _posterior(self, likelihood: ResidualLikelihood, data: Array) -> Array:
         residuals = (data - self.amplitudes[:, None, None] * self.shapes).reshape(-1, self.p)
         log_likes = likelihood(likelihood.basis.rotate(residuals.T).T).log_like
         return softmax(log_likes).reshape(len(self.amplitudes), -1)
