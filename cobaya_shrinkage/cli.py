@@ -130,10 +130,11 @@ def _check(arguments: Namespace) -> str:
 
 def _fit(arguments: Namespace) -> str:
     """from an input to a converged chain and its report, with few calls of the theory"""
-    from .commands.fit.command import Choices, fit_input
+    from .commands.fit.command import FitOptions, fit_input
 
     names = ("exact", "force", "seed", "max_calls", "workers", "mpi")
-    return fit_input(arguments.input, Choices(**{name: getattr(arguments, name) for name in names}))
+    options = FitOptions(**{name: getattr(arguments, name) for name in names})
+    return fit_input(arguments.input, options)
 
 
 def _report(arguments: Namespace) -> str:

@@ -1,4 +1,4 @@
-"""A Cobaya model in which each slow piece comes from a surrogate.
+"""A Cobaya model in which each slow part comes from a surrogate.
 
 A theory that another likelihood needs stays, and computes only what that one asks for.
 """
@@ -23,12 +23,12 @@ from ..plugin.setup import Setup
 from ..predictions.base.tabulated import Tabulation
 from .slow_parts import DERIVED, theories_with_outputs
 
-# From a piece's variables to its table, or to None where the likelihood is to be zero.
-Source = Callable[[Array], Tabulation | None]
+# From a part's variables to its table, or to None where the likelihood is to be zero.
+TableFunction = Callable[[Array], Tabulation | None]
 
 
-class _Piece(Theory):
-    source: Source
+class _EmulatedPart(Theory):
+    source: TableFunction
 
     def __init__(self, name: str, variables: Sequence[str], outputs: Sequence[str]) -> None:
         self.product = "emulated_" + name
@@ -84,15 +84,15 @@ class _Emulated(ShrinkageLikelihood):
 class EmulatedModel:
     """While it is `rough`, a table that makes no sense gives zero likelihood and no error."""
 
-    def __init__(self, exact: Sequence[Instance], pieces: Mapping[str, Sequence[str]]) -> None:
-        self.pieces, self.rough = pieces, True
-        original, names = exact[0].model, [name for name in pieces if name != DERIVED]
+    def __init__(self, exact: Sequence[Instance], parts: Mapping[str, Sequence[str]]) -> None:
+        self.parts, self.rough = parts, True
+        original, names = exact[0].model, [name for name in parts if name != DERIVED]
         info = original.info()
-        replaced = theories_with_outputs(original, names) if DERIVED in pieces else []
+        replaced = theories_with_outputs(original, names) if DERIVED in parts else []
         outputs = [name for theory in replaced for name in theory.output_params]
         self._theories = {
-            name: _Piece(name, variables, outputs if name == DERIVED else [])
-            for name, variables in pieces.items()
+            name: _EmulatedPart(name, variables, outputs if name == DERIVED else [])
+            for name, variables in parts.items()
         }
         theories = info.get("theory") or {}
         for name, block in theories.items():
@@ -101,7 +101,7 @@ class EmulatedModel:
                 block["params"] = {x: entry for x, entry in declared.items() if x not in outputs}
         theories |= {each.product: {"external": each} for each in self._theories.values()}
         # A sampled parameter may be dropped, and then reaches no theory under its own name.
-        for name in {name for variables in pieces.values() for name in variables}:
+        for name in {name for variables in parts.values() for name in variables}:
             info["params"][_alias(name)] = {"value": _copy_of(name), "derived": False}
         for name in names:
             likelihood = original.likelihood[name]
@@ -123,12 +123,12 @@ class EmulatedModel:
         self._emulated = [self.model.likelihood[name] for name in names]
         self.columns = {
             name: [self.model.prior.params.index(each) for each in variables]
-            for name, variables in pieces.items()
+            for name, variables in parts.items()
         }
 
     @property
     def slow(self) -> list[int]:
-        """The sampled parameters that move any piece."""
+        """The sampled parameters that move any part."""
         return sorted({i for columns in self.columns.values() for i in columns})
 
     @property
@@ -137,7 +137,7 @@ class EmulatedModel:
         used = set(in_order_of_calls(self.model)) - set(self._theories.values())
         return any(theory in used for theory in self.model.theory.values())
 
-    def use(self, sources: Mapping[str, Source]) -> None:
+    def use(self, sources: Mapping[str, TableFunction]) -> None:
         for name, source in sources.items():
             self._theories[name].source = source
         for component in (*self._theories.values(), *self.model.likelihood.values()):

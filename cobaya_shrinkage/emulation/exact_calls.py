@@ -8,7 +8,7 @@ from ..common.arrays import Array
 from ..common.errors import InputError
 from ..output.progress import progress_bar
 from .slow_parts import Call
-from .workers import Crew, Input
+from .workers import Input, Workers
 from .workspace import Workspace
 
 
@@ -16,13 +16,13 @@ class OutOfCalls(InputError):
     pass
 
 
-class TheoryCalls:
+class ExactCalls:
     """`info` is the input that is called. `made` counts the calls of this run."""
 
     def __init__(
-        self, crew: Crew, workspace: Workspace, info: Input, pieces: Sequence[str], most: int
+        self, crew: Workers, workspace: Workspace, info: Input, parts: Sequence[str], most: int
     ) -> None:
-        self._crew, self._workspace, self._pieces, self.most = crew, workspace, list(pieces), most
+        self._crew, self._workspace, self._parts, self.most = crew, workspace, list(parts), most
         self.info, self.known, self.made = info, workspace.stored_calls(), 0
 
     @property
@@ -44,7 +44,7 @@ class TheoryCalls:
     def fresh(self, points: Sequence[Array], purpose: str) -> list[Call]:
         """In the order of `points`, whatever that in which they finish."""
         start, found = len(self.known), {}
-        calls = self._crew.calls(self.info, self._pieces, points)
+        calls = self._crew.calls(self.info, self._parts, points)
         for call in progress_bar(purpose, "call", iterable=calls, total=len(points)):
             self.add(call)
             found[call.point.tobytes()] = call

@@ -1,4 +1,4 @@
-"""The slow pieces of a model, and one exact call that records them all."""
+"""The slow parts of a model, and one exact call that records them all."""
 
 import math
 import time
@@ -34,22 +34,22 @@ class Call:
     seconds: float = 0.0
 
 
-def slow_pieces(instances: Sequence[Instance]) -> dict[str, list[str]]:
+def find_slow_parts(instances: Sequence[Instance]) -> dict[str, list[str]]:
     """The sampled parameters that move each likelihood's table, and the theories' derived ones.
 
     The model must have been evaluated.
     """
-    model, pieces = instances[0].model, {}
+    model, parts = instances[0].model, {}
     for instance in instances:
         helper = instance.likelihood._table_helper
         if helper is not None:
-            pieces[instance.name] = _moved_by(model, [helper])
+            parts[instance.name] = _moved_by(model, [helper])
         elif instance.likelihood._prediction_requirements() or _is_slow_code(instance):
-            pieces[instance.name] = instance.varied
-    pieces = {name: variables for name, variables in pieces.items() if variables}
-    if variables := _moved_by(model, theories_with_outputs(model, list(pieces))):
-        pieces[DERIVED] = variables
-    return pieces
+            parts[instance.name] = instance.varied
+    parts = {name: variables for name, variables in parts.items() if variables}
+    if variables := _moved_by(model, theories_with_outputs(model, list(parts))):
+        parts[DERIVED] = variables
+    return parts
 
 
 def theories_with_outputs(model: Any, likelihoods: Sequence[str]) -> list[Any]:
@@ -59,7 +59,7 @@ def theories_with_outputs(model: Any, likelihoods: Sequence[str]) -> list[Any]:
     return [theory for theory in theories if theory in needed and theory.output_params]
 
 
-def call(model: Any, pieces: Sequence[str], point: Array) -> Call:
+def call(model: Any, parts: Sequence[str], point: Array) -> Call:
     """The priors are not consulted."""
     start = time.perf_counter()
     try:
@@ -80,9 +80,9 @@ def call(model: Any, pieces: Sequence[str], point: Array) -> Call:
     if np.isneginf(log_likes).all():
         return Call(point, -math.inf, {}, time.perf_counter() - start)
     seconds = time.perf_counter() - start
-    likelihoods = [name for name in pieces if name != DERIVED]
+    likelihoods = [name for name in parts if name != DERIVED]
     tables = {name: _table_of(model.likelihood[name]) for name in likelihoods}
-    if DERIVED in pieces:
+    if DERIVED in parts:
         tables[DERIVED] = {
             name: np.array(theory.current_derived[name], dtype=float)
             for theory in theories_with_outputs(model, likelihoods)

@@ -10,7 +10,7 @@ from ..common.arrays import Array
 from ..common.errors import InputError
 from ..model.peak import Posterior
 from .emulated_model import EmulatedModel
-from .exact_calls import TheoryCalls
+from .exact_calls import ExactCalls
 from .slow_parts import DERIVED, Call
 from .surrogate import Region, Surrogate, flatten, shapes_of, unflatten
 
@@ -41,7 +41,7 @@ def calls_near(draws: Array, emulated: EmulatedModel, calls: Sequence[Call]) -> 
 
 
 def train(
-    calls: TheoryCalls, emulated: EmulatedModel, draws: Array, count: int, rng: np.random.Generator
+    calls: ExactCalls, emulated: EmulatedModel, draws: Array, count: int, rng: np.random.Generator
 ) -> dict[str, Surrogate]:
     """On `count` calls around the posterior's `draws`, or as many as are left."""
     near = calls_near(draws, emulated, calls.known)
@@ -49,7 +49,7 @@ def train(
     if lacking > 0:
         calls.at(_design(draws, emulated, near, lacking, rng), "training")
     near = calls_near(draws, emulated, calls.known)
-    return {name: _surrogate(name, emulated, near, draws) for name in emulated.pieces}
+    return {name: _surrogate(name, emulated, near, draws) for name in emulated.parts}
 
 
 def _design(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from .emulated_model import EmulatedModel
-from .exact_calls import TheoryCalls
+from .exact_calls import ExactCalls
 from .slow_parts import Call
 from .surrogate import Surrogate
 
@@ -62,7 +62,7 @@ class Verdict:
 
 
 def verify(
-    calls: TheoryCalls,
+    calls: ExactCalls,
     emulated: EmulatedModel,
     surrogates: Mapping[str, Surrogate],
     chain: Array,

@@ -32,7 +32,7 @@ def exact_instances(info: Input) -> Any:
     return _loaded[key]
 
 
-class Crew:
+class Workers:
     """The first rank leads. Any others `serve`, and do what it asks of `everyone`."""
 
     def __init__(self, workers: int | None = None, futures: bool = False) -> None:
@@ -78,22 +78,22 @@ class Crew:
                 raise result
         return results
 
-    def calls(self, info: Input, pieces: Sequence[str], points: Sequence[Array]) -> Iterator[Call]:
+    def calls(self, info: Input, parts: Sequence[str], points: Sequence[Array]) -> Iterator[Call]:
         """In any order, each as soon as it is made."""
         if self._world is not None:
             for start in range(0, len(points), self._world.size):
                 batch = points[start : start + self._world.size]
-                yield from filter(None, self.everyone(_own_call, info, pieces, batch))
+                yield from filter(None, self.everyone(_own_call, info, parts, batch))
             return
         waiting = list(points)
         while waiting and not self._has_pool(len(waiting)):
-            made = _call(info, pieces, waiting.pop(0))
+            made = _call(info, parts, waiting.pop(0))
             self._seconds = made.seconds
             yield made
         if waiting:
             assert self._pool is not None
             with _one_thread_each():
-                jobs = [self._pool.submit(_call, info, pieces, point) for point in waiting]
+                jobs = [self._pool.submit(_call, info, parts, point) for point in waiting]
             yield from (job.result() for job in as_completed(jobs))
 
     def _has_pool(self, count: int) -> bool:
@@ -164,10 +164,10 @@ def _attempt(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
 
 
 def _own_call(
-    rank: tuple[int, int], info: Input, pieces: Sequence[str], points: Sequence[Array]
+    rank: tuple[int, int], info: Input, parts: Sequence[str], points: Sequence[Array]
 ) -> Call | None:
-    return _call(info, pieces, points[rank[0]]) if rank[0] < len(points) else None
+    return _call(info, parts, points[rank[0]]) if rank[0] < len(points) else None
 
 
-def _call(info: Input, pieces: Sequence[str], point: Array) -> Call:
-    return call(exact_instances(info)[0].model, pieces, point)
+def _call(info: Input, parts: Sequence[str], point: Array) -> Call:
+    return call(exact_instances(info)[0].model, parts, point)

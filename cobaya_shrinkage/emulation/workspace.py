@@ -89,7 +89,7 @@ class Workspace:
         return calls
 
     def _load(self) -> Progress:
-        own, pieces = _grouped(_read(self.file))
+        own, parts = _grouped(_read(self.file))
         version = int(own.pop("format_version", 0))
         if version != FORMAT_VERSION:
             remedy = "Upgrade cobaya_shrinkage." if version > FORMAT_VERSION else _START_AGAIN
@@ -102,7 +102,7 @@ class Workspace:
                 f"{self.file} was made for another input: its data, theory, likelihoods or priors "
                 f"have changed since. {_START_AGAIN}"
             )
-        surrogates = {name: Surrogate.from_arrays(arrays) for name, arrays in pieces.items()}
+        surrogates = {name: Surrogate.from_arrays(arrays) for name, arrays in parts.items()}
         return Progress(is_sampling=bool(own.pop("is_sampling")), surrogates=surrogates, **own)
 
 
@@ -146,9 +146,9 @@ def _read(file: Path) -> dict[str, Array]:
 
 
 def _grouped(arrays: Mapping[str, Array]) -> tuple[dict[str, Any], dict[str, dict[str, Array]]]:
-    """Those that belong to no piece, and those of each piece."""
+    """Those that belong to no part, and those of each part."""
     groups: dict[str, dict[str, Array]] = {"": {}}
     for key, array in arrays.items():
-        piece, _, name = key.rpartition("|")
-        groups.setdefault(piece, {})[name] = array
+        part, _, name = key.rpartition("|")
+        groups.setdefault(part, {})[name] = array
     return groups.pop(""), groups

@@ -34,7 +34,7 @@ _MOST_STARTS = 50
 
 
 @dataclass(frozen=True)
-class Plan:
+class ChainTask:
     """What every rank needs for the stored chain. `surrogates` only guide one that is `exact`."""
 
     info: Input
@@ -43,14 +43,14 @@ class Plan:
     best: Array
     draws: Array
     covariance: Array
-    pieces: Mapping[str, Sequence[str]]
+    parts: Mapping[str, Sequence[str]]
     surrogates: Mapping[str, Surrogate]
     exact: bool
     is_cheap: bool
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ChainResult:
     """One rank's points of equal weight after burn-in."""
 
     points: Array
@@ -81,7 +81,7 @@ def pilot(
     return _equal_weights(sampler)
 
 
-def sample(rank: tuple[int, int], plan: Plan) -> Outcome:
+def sample(rank: tuple[int, int], plan: ChainTask) -> ChainResult:
     """On every rank at once. Whatever is sampled, the files describe the exact model."""
     exact = exact_instances(plan.info)
     model, stored = exact[0].model, _with_defaults(mcmc_options(plan.info))
@@ -89,7 +89,7 @@ def sample(rank: tuple[int, int], plan: Plan) -> Outcome:
     slow = list(range(len(names)))
     settings = {**stored, "drag": False, "blocking": [[1, names]], "measure_speeds": False}
     if plan.surrogates:
-        emulated = EmulatedModel(exact, plan.pieces)
+        emulated = EmulatedModel(exact, plan.parts)
         emulated.use(plan.surrogates)
         emulated.rough = plan.exact
     if emulated and plan.exact:
@@ -119,7 +119,7 @@ def sample(rank: tuple[int, int], plan: Plan) -> Outcome:
             sampler.take_far_steps([plan.draws], slow, guide)
         with watch.bar:
             _run(sampler)
-    return Outcome(_equal_weights(sampler), sampler.converged)
+    return ChainResult(_equal_weights(sampler), sampler.converged)
 
 
 def _as_cobaya_stores(info: Input, model: Any, mcmc: Mapping[str, Any]) -> dict[str, Any]:
@@ -146,7 +146,7 @@ def mcmc_options(info: Input) -> dict[str, Any]:
 class _Watch:
     """Shows progress, and holds a chain back from stopping until it is long enough."""
 
-    def __init__(self, stop: float, plan: Plan, rank: tuple[int, int]) -> None:
+    def __init__(self, stop: float, plan: ChainTask, rank: tuple[int, int]) -> None:
         self._stop, self._ranks, self._known = stop, rank[1], plan.draws
         self._wanted = EFFECTIVE_SAMPLES if plan.is_cheap else 0
         self.bar = progress_bar("sampling", "row", disable=rank[0] > 0)

@@ -6,7 +6,7 @@ import numpy as np
 from cobaya.samplers.mcmc import MCMC
 
 from ..common.arrays import Array
-from .mixture_proposal import Jumps
+from .mixture_proposal import MixtureProposal
 
 # The others are Cobaya's own steps, which also reach where a mixture or a guide does not.
 _FAR_SHARE = 0.9
@@ -28,7 +28,7 @@ class FarStepping(MCMC):
         guide: Callable[[Array], float] | None = None,
     ) -> None:
         """`chains` have points of the posterior as it is known so far."""
-        self._jumps, self._slow, self._guide = Jumps(chains, self._rng), list(slow), guide
+        self._jumps, self._slow, self._guide = MixtureProposal(chains, self._rng), list(slow), guide
         # Cobaya's limit suits steps that are all short.
         self.max_tries.value = max(self.max_tries.value, _MOST_TRIES)
         self.get_new_sample = self._step

@@ -30,7 +30,7 @@ def effective_samples(points: Array) -> float:
     return size / max(times.max(), 1.0)
 
 
-class Jumps:
+class MixtureProposal:
     def __init__(self, chains: Sequence[Array], rng: np.random.Generator) -> None:
         """Each chain has points of equal weight, in their order."""
         points, effective = np.concatenate(chains), sum(map(effective_samples, chains))

@@ -7,7 +7,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..emulation.emulated_model import EmulatedModel
-from ..emulation.exact_calls import TheoryCalls
+from ..emulation.exact_calls import ExactCalls
 from ..emulation.slow_parts import Call
 from ..emulation.surrogate import Surrogate
 from ..model.peak import Posterior, climb, conditional_widths
@@ -17,9 +17,7 @@ _MOST_STEPS = 25
 _NEGLIGIBLE_GAIN = 0.05
 
 
-def best_fit(
-    calls: TheoryCalls, emulated: EmulatedModel, start: Call, free: Sequence[int]
-) -> Array:
+def best_fit(calls: ExactCalls, emulated: EmulatedModel, start: Call, free: Sequence[int]) -> Array:
     """Leaves in use a tangent that touches there, so that its slopes are the derivatives."""
     posterior, here = Posterior(emulated.model), start
     slow = emulated.slow
@@ -69,7 +67,7 @@ def _profile(
 
 
 def _tangents(
-    calls: TheoryCalls, emulated: EmulatedModel, here: Call, slow: list[int], widths: Array
+    calls: ExactCalls, emulated: EmulatedModel, here: Call, slow: list[int], widths: Array
 ) -> dict[str, Surrogate]:
     bounds = Posterior(emulated.model).bounds
     steps = np.array([float(f"{width:.1e}") for width in widths])

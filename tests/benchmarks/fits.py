@@ -15,7 +15,7 @@ from cobaya import get_model, run
 from cobaya.yaml import yaml_load_file
 from scipy.special import softmax
 
-from cobaya_shrinkage.commands.fit.command import Choices, fit_input
+from cobaya_shrinkage.commands.fit.command import FitOptions, fit_input
 from cobaya_shrinkage.model.chains import load_chain, quiet_getdist
 from tests.benchmarks.timing import Result
 from tests.helpers import ROOT, write_input
@@ -79,7 +79,7 @@ def fitted(info, prefix, exact=False):
     """The whole command, with its report."""
     file = write_input(prefix.with_suffix(".yaml"), {**info, "output": str(prefix)})
     with counted() as cost:
-        fit_input(Path(file), Choices(exact, False, 0, 2000, workers=1, mpi=False))
+        fit_input(Path(file), FitOptions(exact, False, 0, 2000, workers=1, mpi=False))
     return cost, load_chain(str(prefix))
 
 

@@ -16,11 +16,11 @@ from ...common import options
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...emulation.emulated_model import EmulatedModel
-from ...emulation.exact_calls import TheoryCalls
-from ...emulation.slow_parts import SLOW, Call, call, slow_pieces
+from ...emulation.exact_calls import ExactCalls
+from ...emulation.slow_parts import SLOW, Call, call, find_slow_parts
 from ...emulation.surrogate import flatten
 from ...emulation.verification import TOLERANCE, verify
-from ...emulation.workers import Crew, exact_instances
+from ...emulation.workers import Workers, exact_instances
 from ...emulation.workspace import Workspace, fingerprint_of
 from ...model import missing_derivatives
 from ...model.building import Instance, read_input, reference_point
@@ -28,7 +28,7 @@ from ...model.peak import Posterior, climb, covariance_at
 from ...output.files import check_free
 from ...output.quiet import quiet
 from ...plugin.parameters import alpha_name
-from ...sampling.chains import Outcome, Plan, mcmc_options, pilot, sample
+from ...sampling.chains import ChainResult, ChainTask, mcmc_options, pilot, sample
 from ...sampling.search import best_fit
 from ..report.command import report_on_fit
 from .trainer import Trainer
@@ -39,7 +39,7 @@ _FRESH_POINTS = 32
 
 
 @dataclass(frozen=True)
-class Choices:
+class FitOptions:
     exact: bool
     force: bool
     seed: int
@@ -48,12 +48,12 @@ class Choices:
     mpi: bool
 
 
-def fit_input(file: Path, choices: Choices) -> str:
+def fit_input(file: Path, choices: FitOptions) -> str:
     options.integer(choices.seed, "--seed")
     options.integer(choices.max_calls, "--max-calls", least=1)
     if choices.workers is not None:
         options.integer(choices.workers, "--workers", least=1)
-    crew = Crew(choices.workers, choices.mpi)
+    crew = Workers(choices.workers, choices.mpi)
     with crew.at_work():
         if not crew.leads:
             crew.serve()
@@ -64,8 +64,8 @@ def fit_input(file: Path, choices: Choices) -> str:
 @dataclass
 class Fit:
     info: Mapping[str, Any]
-    choices: Choices
-    crew: Crew
+    choices: FitOptions
+    crew: Workers
     notes: list[str] = field(default_factory=list)
 
     def run(self) -> str:
@@ -76,7 +76,7 @@ class Fit:
         else:
             self._sample_emulator(self.emulated)
         made = f"{self.calls.made} exact calls in this run, outside the chain and the report."
-        self.notes += [made] * bool(self.pieces)
+        self.notes += [made] * bool(self.parts)
         emulated = self.emulated.instances if self.emulated and not self.choices.exact else None
         result = report_on_fit(self.prefix, self.notes, self.exact, emulated)
         return f"{result.text}\n\nThe chain is {self.prefix}, and the report is in {result.folder}"
@@ -114,9 +114,9 @@ class Fit:
         start = np.array(list(reference.values()))
         if model.logpost(start) == -np.inf:
             raise InputError("The posterior is zero at the centre of `ref`. Move `ref`.")
-        self.pieces = slow_pieces(self.exact)
-        self.calls = TheoryCalls(
-            self.crew, self.workspace, self.rough_info, list(self.pieces), self.choices.max_calls
+        self.parts = find_slow_parts(self.exact)
+        self.calls = ExactCalls(
+            self.crew, self.workspace, self.rough_info, list(self.parts), self.choices.max_calls
         )
         first = self._first_call(start)
         self.emulated = self._emulated_if_worthwhile(first)
@@ -129,14 +129,14 @@ class Fit:
                 self.info, self.files
             )
             self.exact = exact_instances(self.info)
-            self.emulated = self.emulated and EmulatedModel(self.exact, self.pieces)
+            self.emulated = self.emulated and EmulatedModel(self.exact, self.parts)
         for instance in self.exact:
             for message in instance.setup.warnings:
                 _say(f"WARNING: {instance.name}: {message}")
 
     def _first_call(self, start: Array) -> Call:
         """Also tells whether stored calls still hold: the user's own code may have changed."""
-        model, names = self.exact[0].model, list(self.pieces)
+        model, names = self.exact[0].model, list(self.parts)
         first = call(model, names, start)
         stored = [each for each in self.calls.known if each.tables]
         if stored:
@@ -164,9 +164,9 @@ class Fit:
         beside = first.point + np.where(first.point + steps < posterior.bounds[:, 1], steps, -steps)
         seconds = call(model, [], beside).seconds
         self.is_cheap = seconds < SLOW
-        if not self.pieces or (self.is_cheap and not self.workspace.progress.surrogates):
+        if not self.parts or (self.is_cheap and not self.workspace.progress.surrogates):
             return None
-        emulated = EmulatedModel(self.exact, self.pieces)
+        emulated = EmulatedModel(self.exact, self.parts)
         emulated.use_tables(first.tables)
         try:
             agrees = abs(emulated.log_like(first.point) - first.log_like) < TOLERANCE
@@ -218,19 +218,19 @@ class Fit:
         rng = np.random.default_rng([self.choices.seed, len(self.calls.known)])
         return Trainer(self.calls, emulated, self.workspace, rng)
 
-    def _sample(self, prefix: str, exact: bool) -> list[Outcome]:
+    def _sample(self, prefix: str, exact: bool) -> list[ChainResult]:
         progress = self.workspace.progress
         assert progress.draws is not None and progress.covariance is not None
         assert progress.best is not None
         surrogates = progress.surrogates if self.emulated else {}
-        plan = Plan(
+        plan = ChainTask(
             self.info,
             prefix,
             progress.is_sampling,
             progress.best,
             progress.draws,
             progress.covariance,
-            self.pieces,
+            self.parts,
             surrogates,
             exact,
             self.is_cheap,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...emulation.emulated_model import EmulatedModel
-from ...emulation.exact_calls import TheoryCalls
+from ...emulation.exact_calls import ExactCalls
 from ...emulation.training import calls_near, first_count, train
 from ...emulation.verification import Verdict, verify
 from ...emulation.workspace import Workspace
@@ -21,7 +21,7 @@ _PILOT_POINTS = 10
 
 @dataclass
 class Trainer:
-    calls: TheoryCalls
+    calls: ExactCalls
     emulated: EmulatedModel
     workspace: Workspace
     rng: np.random.Generator

@@ -10,17 +10,17 @@ from cobaya.output import get_output
 from cobaya_shrinkage import InputError
 from cobaya_shrinkage.commands.fit.trainer import Trainer
 from cobaya_shrinkage.emulation.emulated_model import EmulatedModel
-from cobaya_shrinkage.emulation.exact_calls import TheoryCalls
-from cobaya_shrinkage.emulation.slow_parts import slow_pieces
+from cobaya_shrinkage.emulation.exact_calls import ExactCalls
+from cobaya_shrinkage.emulation.slow_parts import find_slow_parts
 from cobaya_shrinkage.emulation.surrogate import Surrogate
 from cobaya_shrinkage.emulation.verification import verify
-from cobaya_shrinkage.emulation.workers import Crew, exact_instances
+from cobaya_shrinkage.emulation.workers import Workers, exact_instances
 from cobaya_shrinkage.emulation.workspace import Workspace
 from cobaya_shrinkage.model.building import read_input
 from cobaya_shrinkage.model.peak import Posterior, climb, covariance_at
 from cobaya_shrinkage.sampling import chains as sampling
 from cobaya_shrinkage.sampling.mcmc import FarStepping
-from cobaya_shrinkage.sampling.mixture_proposal import Jumps, effective_samples
+from cobaya_shrinkage.sampling.mixture_proposal import MixtureProposal, effective_samples
 from tests.commands.fit.problem import PRIORS, moments, write_problem
 
 pytestmark = pytest.mark.usefixtures("in_tmp")
@@ -31,10 +31,10 @@ def test_a_region_that_is_too_small_is_seen_and_widened(rng):
     info = read_input(write_problem({"seconds": 0}))
     exact = exact_instances(info)
     exact[0].predict(dict.fromkeys(PRIORS, 0.1))
-    pieces, workspace = slow_pieces(exact), Workspace("run")
+    parts, workspace = find_slow_parts(exact), Workspace("run")
     workspace.open("", force=False)
-    emulated = EmulatedModel(exact, pieces)
-    calls = TheoryCalls(Crew(1), workspace, info, list(pieces), 500)
+    emulated = EmulatedModel(exact, parts)
+    calls = ExactCalls(Workers(1), workspace, info, list(parts), 500)
     means, deviations = np.array([moments()[name] for name in PRIORS]).T
     narrow = means + deviations / 20 * rng.standard_normal((500, 3))
     workspace.progress.covariance = np.diag(deviations / 20) ** 2
@@ -83,7 +83,7 @@ def banana():
 def test_far_steps_keep_the_posterior_whatever_suggests_them(guided, corrected, rng, monkeypatch):
     """The mixture and the guide are both off centre. Without its correction a step must fail."""
     if not corrected:
-        owner, name = (FarStepping, "_walk") if guided else (Jumps, "propose")
+        owner, name = (FarStepping, "_walk") if guided else (MixtureProposal, "propose")
         step = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *given: (step(*given)[0], 0.0))
     settings = {"seed": 2, "max_samples": 3000, "Rminus1_stop": 0, "learn_every": 10**6}
