@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..model.peak import Posterior
+from ..numerics.polynomial import Scored, search_degree
 from .emulated_model import EmulatedModel
 from .exact_calls import ExactCalls
 from .slow_parts import DERIVED, Call
@@ -18,7 +20,6 @@ from .surrogate import Region, Surrogate, flatten, shapes_of, unflatten
 _SPREAD = 1.6
 # Where a posterior fills a corner of its prior, no call can lie beyond it.
 _MARGIN = 1.15
-_HIGHEST_DEGREE = 8
 # With fewer, a polynomial swings between the calls.
 _CALLS_FOR_EACH_TERM = 1.5
 _MOST_JUDGES = 48
@@ -82,30 +83,25 @@ def _surrogate(name: str, emulated: EmulatedModel, near: Sequence[Call], draws: 
     columns = emulated.columns[name]
     points, tables = np.array([c.point[columns] for c in near]), [c.tables[name] for c in near]
     region = Region.around(draws[:, columns])
-    best, least = None, math.inf
 
-    def attempt(degree: int, log_inputs: Array, logs: bool) -> bool | None:
-        nonlocal best, least
-        if degree > 1 and _CALLS_FOR_EACH_TERM * math.comb(len(columns) + degree, degree) > len(
-            near
-        ):
+    def attempt(degree: int, log_inputs: Array, logs: bool) -> Scored[Surrogate] | None:
+        terms = math.comb(len(columns) + degree, degree)
+        if degree > 1 and _CALLS_FOR_EACH_TERM * terms > len(near):
             return None
         fit = Surrogate.fitted(points, tables, degree, log_inputs, logs)
-        if fit is None:
-            return None
-        error = score(fit[1])
-        if best is None or error < _WORTHWHILE * least:
-            best, least = fit[0], error
-            return True
-        return False
+        return None if fit is None else Scored(fit[0], score(fit[1]))
 
+    def attempts(log_inputs: Array, degree: int) -> list[Scored[Surrogate] | None]:
+        return [attempt(degree, log_inputs, logs) for logs in (False, True)]
+
+    best = None
     plain = np.zeros(len(columns), dtype=bool)
     if len(near) > len(columns) + 2:
         radii = region.radii(points)
         inner = np.argsort(radii)[: max(len(near) * 2 // 3, 4)]
         judges = inner[:: 1 + len(inner) // _MOST_JUDGES]
         score = _score(name, emulated, [near[i] for i in judges], judges)
-        _try_degrees(attempt, plain)
+        best = search_degree(partial(attempts, plain), _WORTHWHILE)
     if best is None:
         raise InputError(
             f"{len(near)} exact calls near the posterior are too few to emulate {len(columns)} "
@@ -113,21 +109,14 @@ def _surrogate(name: str, emulated: EmulatedModel, near: Sequence[Call], draws: 
         )
     is_positive = Posterior(emulated.model).bounds[columns, 0] > 0
     for i in np.flatnonzero(is_positive):
-        attempt(
-            best.polynomial.degree,
-            best.log_inputs | (np.arange(len(plain)) == i),
-            bool(best.signs.any()),
-        )
-    if best.log_inputs.any():
-        _try_degrees(attempt, best.log_inputs)
+        log_inputs = best.fit.log_inputs | (np.arange(len(plain)) == i)
+        other = attempt(best.fit.polynomial.degree, log_inputs, bool(best.fit.signs.any()))
+        if other is not None and other.beats(best, _WORTHWHILE):
+            best = other
+    if best.fit.log_inputs.any():
+        best = search_degree(partial(attempts, best.fit.log_inputs), _WORTHWHILE, best) or best
     reach = min(_MARGIN * radii.max(), _SPREAD * region.radii(draws[:, columns]).max())
-    return replace(best, region=replace(region, reach=reach))
-
-
-def _try_degrees(attempt: Callable[[int, Array, bool], bool | None], log_inputs: Array) -> None:
-    for degree in range(1, _HIGHEST_DEGREE + 1):
-        if None in [attempt(degree, log_inputs, logs) for logs in (False, True)]:
-            return
+    return replace(best.fit, region=replace(region, reach=reach))
 
 
 def _score(name: str, emulated: EmulatedModel, judges: Sequence[Call], rows: Array) -> Score:

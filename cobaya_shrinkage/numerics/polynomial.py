@@ -1,8 +1,10 @@
 """Least-squares polynomials of several variables, of a degree chosen by cross-validation."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement, count
+from itertools import combinations_with_replacement
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy import linalg
@@ -18,6 +20,8 @@ _ROUNDING = 1e-10
 _WORTHWHILE = 0.98
 # Of a variable's range: values closer than this are one level of a grid.
 _SAME_LEVEL = 0.05
+
+Fit = TypeVar("Fit")
 
 
 @dataclass(frozen=True)
@@ -80,32 +84,61 @@ def fit_polynomial(points: Array, values: Array, degree: int) -> PolynomialFit |
     return PolynomialFit(polynomial, (values - frame @ projected) / (1 - leverage)[:, None])
 
 
-def best_polynomial(
-    points: Array, values: Array, errors: Array | None = None
-) -> PolynomialFit | None:
-    """The degree, from 1 up, with the least error on points that are left out in turn.
+@dataclass(frozen=True)
+class Scored(Generic[Fit]):
+    """A fit is paired with its error on points that were left out."""
 
-    That is the chi-square under `errors`, one for each value. Without them it is the geometric
-    mean of the values' variances, which needs no units. None if not even a plane can be tested.
+    fit: Fit
+    error: float
+
+    def beats(self, best: "Scored[Fit] | None", factor: float) -> bool:
+        """Say whether the error is below `factor` times that of the best fit so far, if any."""
+        return best is None or self.error < factor * best.error
+
+
+def search_degree(
+    fits_of_degree: Callable[[int], Sequence[Scored[Fit] | None]],
+    factor: float,
+    best: Scored[Fit] | None = None,
+    patience: int = _HIGHEST_DEGREE,
+) -> Scored[Fit] | None:
+    """Raise the degree from 1, and return the last fit that beat the best before it by `factor`.
+
+    The search ends with a degree that has a None among its fits, which says that the points are
+    too few, or after `patience` degrees without a gain.
+    """
+    last_gain = 0
+    for degree in range(1, _HIGHEST_DEGREE + 1):
+        fits = fits_of_degree(degree)
+        for fit in fits:
+            if fit is not None and fit.beats(best, factor):
+                best, last_gain = fit, degree
+        if None in fits or degree >= last_gain + patience:
+            break
+    return best
+
+
+def best_polynomial(points: Array, values: Array) -> PolynomialFit | None:
+    """Fit the degree with the least error on points that are left out in turn.
+
+    That error is the geometric mean of the values' variances, which needs no units. Return None
+    if not even a plane can be tested.
     """
     floor = (_ROUNDING * np.abs(values).max(axis=0)) ** 2 + np.finfo(float).tiny
     varies = values.var(axis=0) > floor
-    best, least = None, math.inf
-    for degree in count(1):
-        fit = fit_polynomial(points, values, degree) if degree <= _HIGHEST_DEGREE else None
-        if fit is None or not varies.any():
-            return best or fit
+    if not varies.any():
+        return fit_polynomial(points, values, 1)
+
+    def scored(degree: int) -> Scored[PolynomialFit] | None:
+        fit = fit_polynomial(points, values, degree)
+        if fit is None:
+            return None
         variances = np.maximum((fit.held_out**2).mean(axis=0), floor)[varies]
-        if errors is None:
-            score = math.exp(np.log(variances).mean())
-        else:
-            score = (variances / errors[varies] ** 2).mean()
-        if score < _WORTHWHILE * least:
-            best, least = fit, score
-        # An odd or even function gains only at every second degree.
-        elif best is not None and degree >= best.polynomial.degree + 2:
-            break
-    return best
+        return Scored(fit, math.exp(np.log(variances).mean()))
+
+    # An odd or even function gains only at every second degree.
+    best = search_degree(lambda degree: [scored(degree)], _WORTHWHILE, patience=2)
+    return None if best is None else best.fit
 
 
 def levels_of(column: Array) -> Array | None:

@@ -6,7 +6,12 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 from sklearn.preprocessing import PolynomialFeatures
 
-from cobaya_shrinkage.numerics.polynomial import best_polynomial, fit_polynomial
+from cobaya_shrinkage.numerics.polynomial import (
+    Scored,
+    best_polynomial,
+    fit_polynomial,
+    search_degree,
+)
 
 
 def test_fit_its_held_out_errors_and_its_derivatives(rng):
@@ -33,14 +38,19 @@ def test_cross_validation_finds_the_degree(rng, degree, noise):
     assert best_polynomial(points, values).polynomial.degree == degree
 
 
-def test_errors_say_which_values_matter(rng):
-    points = rng.uniform(-1, 1, (12, 1))
-    values = np.hstack([points**3, points + 0.1 * rng.standard_normal((12, 40))])
-    degrees = [
-        best_polynomial(points, values, np.append(first, np.ones(40))).polynomial.degree
-        for first in (1e-4, 1e4)
-    ]
-    assert degrees[0] >= 3 and degrees[1] == 1
+@pytest.mark.parametrize(
+    ("errors", "options", "expected"),
+    [
+        ([9, 5, 4.9, 4.8, 1, None, 0], {}, 5),
+        ([9, 5, 4.9, 4.8, 1], {"patience": 2}, 2),
+        ([9, 9, 5, 9, 1, None], {"patience": 2}, 5),
+        ([9, 5, None], {"best": Scored("given", 5.1)}, "given"),
+        ([9, 8, 7, 6, 5, 4, 3, 2, 1], {}, 8),
+    ],
+)
+def test_search_takes_only_clear_gains_and_ends(errors, options, expected):
+    fits = [None if x is None else Scored(degree, x) for degree, x in enumerate(errors, 1)]
+    assert search_degree(lambda degree: [fits[degree - 1]], 0.95, **options).fit == expected
 
 
 def test_regular_grid_gets_only_the_powers_that_it_fixes():
