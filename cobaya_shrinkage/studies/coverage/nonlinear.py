@@ -17,7 +17,7 @@ from ...stats.likelihood.residual_likelihood import FixedAlpha, ResidualLikeliho
 from ...trials.marginals import Marginals
 from ...trials.problems import Problem
 from .linear import summary
-from .methods import PAPER, as_if_exact, prepare
+from .methods import ANALYTIC, EXPORTED, PAPER, as_if_exact, prepare
 
 _DATA_VECTORS = 12
 
@@ -60,7 +60,7 @@ class GridCase:
         scores[1:] = np.nan
         for i, name in enumerate(methods, start=1):
             # Integrating over alpha at every point of the grid would take most of the study.
-            if name != PAPER:
+            if name not in (PAPER, ANALYTIC, EXPORTED):
                 with suppress(InputError):
                     scores[i] = summary(marginals(*prepare(name, sample, places, 2, rng)), ideal)
         return scores
