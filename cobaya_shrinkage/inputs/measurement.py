@@ -17,10 +17,10 @@ from ..stats.forms import hartlap_factor
 from ..stats.likelihood.method import Method
 from ..stats.templates import Templates
 from .checks import independence_checks, matrix_checks, mock_checks
+from .mocks.covariance import Relations, bootstrap_covariance
+from .mocks.joining import read_mocks
 from .options.data import Observed
-from .options.mocks import read_mocks
 from .options.nuisance import load_nuisance
-from .options.relations import Relations, bootstrap_covariance
 from .options.settings import Settings
 from .options.target import load_target
 from .reading.matrices import read_square

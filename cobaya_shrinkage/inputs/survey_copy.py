@@ -12,7 +12,7 @@ from ..common.arrays import Array
 from ..common.errors import InputError
 from ..common.extras import import_extra
 from .bins.bins import Bins, join_bins
-from .formats import _format_of, _unpacked
+from .formats.registry import _format_of, _unpacked
 from .formats.surveys.cosmosis import block_names, spectrum_units
 from .options.data import Observed
 from .reading.reader import Reader

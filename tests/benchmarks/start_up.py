@@ -13,8 +13,8 @@ import numpy as np
 from cobaya import get_model
 from scipy import linalg
 
+from cobaya_shrinkage.inputs.mocks.joining import read_mocks
 from cobaya_shrinkage.inputs.options.data import load_observed
-from cobaya_shrinkage.inputs.options.mocks import read_mocks
 from cobaya_shrinkage.inputs.options.settings import parse_settings
 from tests.benchmarks.problems import block_of, input_of
 from tests.benchmarks.timing import Result, medians, seconds

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError, listing
+from ...inputs.mocks.covariance import Relations
 from ...inputs.options.data import Observed
-from ...inputs.options.relations import Relations
 from ...model import missing_derivatives
 from ...model.building import Instance, Point, load_instances, read_input, reference_point
 from ...model.differences import outdated_derivatives

@@ -6,7 +6,7 @@ from typing import Any
 from ..tables.sources import Source
 from ..tables.table import Table
 from .containers import pick_key
-from .fits_units import columns_of, image_of, numbers_in_unit, open_fits
+from .fits_hdus import columns_of, image_of, numbers_in_unit, open_fits
 from .memory import named, table_of, table_of_columns
 from .surveys import cosmosis, euclid
 from .surveys.sacc_files import check_sacc_size, read_sacc

@@ -13,7 +13,7 @@ from ...common.errors import InputError, warn
 from ..bins.alignment import OtherSize, align
 from ..bins.bins import Bins, Grid, is_coordinate_name, join_bins
 from ..bins.series import restarts
-from ..formats import read_file
+from ..formats.registry import read_file
 from ..reading.flattening import bins_of_names
 from ..reading.globs import matching_files
 from ..reading.reader import Reader

@@ -13,8 +13,8 @@ from ...common.corrections import corrected
 from ...common.errors import InputError, listing
 from ..bins.alignment import OtherSize, align
 from ..bins.bins import Bins
-from ..formats import read_file
 from ..formats.memory import read_inline
+from ..formats.registry import read_file
 from ..tables.sources import Source, Sources
 from ..tables.table import Table
 from .flattening import bins_of_names

@@ -12,7 +12,7 @@ from ...common import options
 from ...common.arrays import Array
 from ...common.errors import InputError, OutsideDomain, listing
 from ...common.options import option
-from ...inputs.options.mocks import read_mocks
+from ...inputs.mocks.joining import read_mocks
 from ...inputs.tables.digest import fingerprints
 from ...inputs.tables.sources import Sources, parse_sources
 from ...numerics.polynomial import (

@@ -10,8 +10,8 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg import block_diag
 
 from ...common.arrays import Array
+from ...inputs.mocks.joining import read_mocks
 from ...inputs.options.data import load_observed
-from ...inputs.options.mocks import read_mocks
 from ...inputs.options.settings import parse_settings
 from ...inputs.reading.reader import Reader
 from ...inputs.tables.sources import Source

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from cobaya_shrinkage import InputError
-from cobaya_shrinkage.inputs.formats import read_file
+from cobaya_shrinkage.inputs.formats.registry import read_file
 from cobaya_shrinkage.inputs.tables.sources import Source
 
 ROWS = "0.1 1.5 2.5\n0.2 3.5 4.5\n0.3 5.5 6.5\n"

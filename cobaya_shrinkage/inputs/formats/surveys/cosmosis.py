@@ -11,7 +11,7 @@ from ....common.errors import InputError
 from ...bins.bins import Bins, Series, join_bins
 from ...tables.sources import Source
 from ...tables.table import Table
-from ..fits_units import columns_of, image_of
+from ..fits_hdus import columns_of, image_of
 from ..memory import table_of, table_of_columns
 from .redshifts import distribution_table
 from .spectra import chosen_rows

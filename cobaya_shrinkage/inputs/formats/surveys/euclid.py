@@ -10,7 +10,7 @@ from ....common.errors import InputError, warn
 from ...bins.bins import Bins, Grid, Series
 from ...tables.entries import matrix_from_entries
 from ...tables.table import Table
-from ..fits_units import columns_of
+from ..fits_hdus import columns_of
 from ..memory import table_of
 
 _WINDOW_UNITS = ("BINS_OUTPUT", "BINS_INPUT", "MIXING_MATRIX")

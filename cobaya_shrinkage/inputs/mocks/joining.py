@@ -10,11 +10,11 @@ from ...common.arrays import Array
 from ...common.errors import InputError, listing, warn
 from ..bins.alignment import OtherSize, align
 from ..bins.bins import Bins, join_bins
+from ..options.data import Observed
 from ..reading.reader import Reader
 from ..tables.limits import check_shape, check_sims
 from ..tables.sources import Sources
-from .data import Observed
-from .mock_sets import MockSet, read_set
+from .sets import MockSet, read_set
 
 
 @dataclass(frozen=True)

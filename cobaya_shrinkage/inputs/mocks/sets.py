@@ -12,7 +12,7 @@ from ..bins.alignment import align
 from ..bins.bins import ENTRY, Bins
 from ..bins.pairing import spacing
 from ..bins.rebinning import Rebinning
-from ..formats import read_file
+from ..formats.registry import read_file
 from ..reading.flattening import (
     Layout,
     bins_of_names,
