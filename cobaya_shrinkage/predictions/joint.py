@@ -143,8 +143,8 @@ def split(observed: Observed, count: int) -> list[tuple[Observed, Array]]:
         source = own.series[0].part
         own = replace(own, series=tuple(replace(each, part=0) for each in own.series))
         kept, one = np.searchsorted(positions, observed.kept[rows]), slice(source, source + 1)
-        values, layouts = observed.values[positions], observed.layouts[one]
-        parts.append((Observed(values, own, kept, layouts, observed.sources[one]), rows))
+        values, flattenings = observed.values[positions], observed.flattenings[one]
+        parts.append((Observed(values, own, kept, flattenings, observed.sources[one]), rows))
     return parts
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError, listing
-from ...inputs.mocks.covariance import Relations
 from ...inputs.options.data import Observed
 from ...model import missing_derivatives
 from ...model.building import Instance, Point, load_instances, read_input, reference_point
@@ -112,10 +111,8 @@ def _assessment(instance: Instance, point: Point) -> Facts:
 
 
 def _relations(instance: Instance) -> Facts:
-    relations, sample = (
-        Relations.of(instance.block.inputs.mocks),
-        instance.measurement.shrunk.sample,
-    )
+    relations = instance.block.inputs.relations
+    sample = instance.measurement.shrunk.sample
     worth = f"counted as {sample.independent} independent mocks"
     if relations.resampling:
         return [("resampling", f"{relations.resampling}, {worth}")]

@@ -1,6 +1,7 @@
-"""The keys `resampling` and `group_size` of `mocks`: from its rows to S."""
+"""From the rows of `mocks` to the checked sample covariance S.
 
-from dataclasses import dataclass
+The scales and counts for rows that depend on each other are in docs/method.md, "Related mocks".
+"""
 
 import numpy as np
 from scipy import linalg
@@ -9,76 +10,100 @@ from ...common.arrays import Array
 from ...common.errors import InputError, warn
 from ...stats.covariance.related_mocks import bootstrap_count, jackknife_scale
 from ...stats.covariance.sample import SampleCovariance
+from ..checks import independence_checks, matrix_checks, mock_checks
+from ..options.data import Observed
+from ..options.settings import Settings
 from ..tables.digest import fingerprints
 from ..tables.limits import check_shape
-from ..tables.sources import RESAMPLINGS, Sources
+from ..tables.sources import RESAMPLINGS
+from .joining import read_mocks
 
 _LEAST_GROUPS = 3
 _NULL_SINGULAR_VALUE = 1e-5
+# Mocks that agree to this fraction of their size differ by rounding alone.
+_CONSTANT = 1e-14
+_NAME = "The covariance of `mocks`"
 
 
-@dataclass(frozen=True)
-class Relations:
-    """How the rows of `mocks` depend on each other. None is not declared."""
+def load_mocks(
+    settings: Settings, observed: Observed
+) -> tuple[SampleCovariance, str, dict[str, str]]:
+    """Return S on the kept bins, a phrase that says where it came from, and its fingerprints."""
+    if settings.covariance_has_hartlap:
+        raise InputError("`covariance_has_hartlap` describes a `covariance` file, not `mocks`.")
+    relations, describe = settings.relations, observed.kept_bins.describe
+    mocks = read_mocks(settings.mocks, observed, settings.reader)
+    _check_count(len(mocks.values), settings)
+    rows = mocks.on_kept_bins(observed)
+    sample = _covariance_of_rows(rows, settings, describe)
+    repeats = 0
+    if relations.resampling == "bootstrap":
+        sample = _bootstrap_covariance(sample, settings.n_sims)
+    else:
+        repeats = mock_checks.count_repeats(rows, observed.data, mocks.origin)
+    matrix_checks.check_rank(sample, _NAME, describe, repeats)
+    if sample.mocks is not None:
+        mock_checks.warn_of_shape(sample, mocks.origin, describe)
+    if relations.resampling is None and relations.group_size != 1:
+        independence_checks.warn_of_relations(rows, sample, observed.data)
+    origin = f"{len(rows)} mocks, from {mocks.origin(0)} to {mocks.origin(len(rows) - 1)}"
+    if sample.independent != len(rows):
+        origin += f", worth {sample.independent} independent ones"
+    return sample, origin, _fingerprints(rows, settings)
 
-    resampling: str | None = None
-    group_size: int | None = None
 
-    @classmethod
-    def of(cls, sources: Sources) -> "Relations":
-        resamplings = {source.resampling for source in sources}
-        sizes = {source.group_size for source in sources} - {None}
-        if len(resamplings) > 1 or len(sizes) > 1:
+def _check_count(rows: int, settings: Settings) -> None:
+    """Refuse a number of rows that `group_size` or `n_sims` contradicts."""
+    n_sims, relations = settings.n_sims, settings.relations
+    size = relations.group_size or 1
+    if size > 1 and (rows % size or rows < _LEAST_GROUPS * size):
+        raise InputError(
+            f"`mocks` has {rows} rows, but `group_size: {size}` needs only whole groups, and at "
+            f"least {_LEAST_GROUPS}. Add the missing mocks, or drop a last partial group with "
+            "`limit`."
+        )
+    if relations.resampling == "jackknife":
+        is_limited = any(source.limit for source in settings.mocks)
+        if rows > (n_sims or rows) or (is_limited and n_sims is None):
             raise InputError(
-                "The sources of `mocks` are joined row by row, so give them all the same "
-                "`resampling` and `group_size`."
+                f"The scale of a jackknife depends on its number of regions, which need not be "
+                f"the {rows} rows that are used. Set `n_sims` to that number."
             )
-        found = cls(next(iter(resamplings), None), next(iter(sizes), None))
-        if found.resampling and (found.group_size or 1) > 1:
-            raise InputError(
-                "`mocks` has both `resampling`, for rows that come from one data set, and "
-                "`group_size`, for simulations that share initial conditions. Remove one."
-            )
-        return found
-
-    def check_count(self, rows: int, n_sims: int | None, is_limited: bool) -> None:
-        size = self.group_size or 1
-        if size > 1 and (rows % size or rows < _LEAST_GROUPS * size):
-            raise InputError(
-                f"`mocks` has {rows} rows, but `group_size: {size}` needs only whole groups, and "
-                f"at least {_LEAST_GROUPS}. Add the missing mocks, or drop a last partial group "
-                "with `limit`."
-            )
-        if self.resampling == "jackknife":
-            if rows > (n_sims or rows) or (is_limited and n_sims is None):
-                raise InputError(
-                    f"The scale of a jackknife depends on its number of regions, which need not be "
-                    f"the {rows} rows that are used. Set `n_sims` to that number."
-                )
-        elif self.resampling is None and n_sims not in (None, rows):
-            raise InputError(
-                f"`n_sims` is {n_sims}, but `mocks` holds {rows}. Remove `n_sims`; to use fewer "
-                "mocks, set `limit` in `mocks`. If the rows are resamplings of that many regions, "
-                "give `mocks` the key `resampling: jackknife` or `resampling: bootstrap`."
-            )
-
-    def covariance(self, rows: Array, scale: float, n_sims: int | None) -> SampleCovariance:
-        """Jackknife rows, once scaled, count as that many independent mocks."""
-        if self.resampling == "jackknife":
-            scale *= jackknife_scale(n_sims or len(rows))
-        return SampleCovariance.from_mocks(rows, scale, self.group_size or 1)
-
-    def fingerprints(self, n_sims: int | None) -> dict[str, str]:
-        if self.resampling:
-            kind = RESAMPLINGS.index(self.resampling)
-            return fingerprints(resampling=np.array([kind, n_sims or 0]))
-        if (self.group_size or 1) > 1:
-            return fingerprints(group_size=np.array([self.group_size]))
-        return {}
+    elif relations.resampling is None and n_sims not in (None, rows):
+        raise InputError(
+            f"`n_sims` is {n_sims}, but `mocks` holds {rows}. Remove `n_sims`; to use fewer "
+            "mocks, set `limit` in `mocks`. If the rows are resamplings of that many regions, "
+            "give `mocks` the key `resampling: jackknife` or `resampling: bootstrap`."
+        )
 
 
-def bootstrap_covariance(rows: SampleCovariance, regions: int | None) -> SampleCovariance:
-    """S as a matrix, since a row that is held out is not independent of the others."""
+def _covariance_of_rows(
+    rows: Array, settings: Settings, describe: matrix_checks.Describe
+) -> SampleCovariance:
+    """Estimate S. Jackknife rows, once scaled, count as that many independent mocks."""
+    if len(rows) > rows.shape[1]:
+        check_shape((rows.shape[1],) * 2, _NAME)
+    scale = settings.covariance_scale
+    if settings.relations.resampling == "jackknife":
+        scale *= jackknife_scale(settings.n_sims or len(rows))
+    sample = SampleCovariance.from_mocks(rows, scale, settings.relations.group_size or 1)
+    floor = settings.covariance_scale * (_CONSTANT * sample.n**0.5 * rows[0]) ** 2
+    matrix_checks.check_variances(sample.variances, floor, "`mocks`", describe)
+    return sample
+
+
+def _fingerprints(rows: Array, settings: Settings) -> dict[str, str]:
+    arrays, relations = {"mocks": rows}, settings.relations
+    if relations.resampling:
+        kind = RESAMPLINGS.index(relations.resampling)
+        arrays["resampling"] = np.array([kind, settings.n_sims or 0])
+    elif (relations.group_size or 1) > 1:
+        arrays["group_size"] = np.array([relations.group_size])
+    return fingerprints(**arrays)
+
+
+def _bootstrap_covariance(rows: SampleCovariance, regions: int | None) -> SampleCovariance:
+    """Give S as a matrix, since a row that is held out is not independent of the others."""
     regions = regions or _regions_by_rank(rows)
     if regions is None:
         warn(
@@ -89,7 +114,7 @@ def bootstrap_covariance(rows: SampleCovariance, regions: int | None) -> SampleC
         return rows
     if regions < _LEAST_GROUPS:
         raise InputError(f"`n_sims` is {regions}. Set it to the number of regions resampled.")
-    check_shape((rows.p, rows.p), "The covariance of `mocks`")
+    check_shape((rows.p, rows.p), _NAME)
     matrix = rows.dense() * (regions / (regions - 1))
     sample = SampleCovariance.from_matrix(matrix, bootstrap_count(rows.n, regions, rows.p))
     if not sample.singular:

@@ -24,6 +24,20 @@ class Mocks:
     values: Array
     origin: Callable[[int], str]
 
+    def on_kept_bins(self, observed: Observed) -> Array:
+        """Cut the values as the data are cut, and refuse any that are not finite."""
+        values = self.values
+        if len(observed.kept) < observed.size:
+            values = values[:, observed.kept]
+        if not np.isfinite(values).all():
+            mock, index = np.argwhere(~np.isfinite(values))[0]
+            raise InputError(
+                f"`mocks` holds {values[mock, index]} in mock {mock} ({self.origin(mock)}), at the "
+                f"data's {observed.kept_bins.describe(index)}. Remove that mock, or cut the bin "
+                "with `select`."
+            )
+        return np.ascontiguousarray(values)
+
 
 def read_mocks(sources: Sources, observed: Observed, reader: Reader) -> Mocks:
     sets = [read_set(each, observed.like(sources, i), reader) for i, each in enumerate(sources)]
@@ -91,22 +105,22 @@ def _order(bins: Bins, parts: list[Bins], observed: Observed, count: int, origin
             f"`mocks` has {count} mocks of {len(bins)} bins ({origin}), but `data` has "
             f"{observed.size} bins before `select`. {remedy}"
         ) from None
-    if len(parts) == len(observed.layouts) and np.array_equal(order, bins.indices):
-        for part, layout in zip(parts, observed.layouts, strict=True):
-            if len(part) != len(layout.bins):
+    if len(parts) == len(observed.flattenings) and np.array_equal(order, bins.indices):
+        for part, flattening in zip(parts, observed.flattenings, strict=True):
+            if len(part) != len(flattening.bins):
                 raise InputError(
                     f"`mocks` has {len(part)} bins in {part.series[0].origin}, where `data` has "
-                    f"{len(layout.bins)}. List the sources of both in the same order."
+                    f"{len(flattening.bins)}. List the sources of both in the same order."
                 )
     return order
 
 
 def _warn_of_other_weights(sources: Sources, observed: Observed) -> None:
-    for source, layout in zip(sources, observed.layouts, strict=False):
+    for source, flattening in zip(sources, observed.flattenings, strict=False):
         if (
             source.rebin
-            and layout.rebinning
-            and (source.rebin.weights is None) != (layout.weights is None)
+            and flattening.rebinning
+            and (source.rebin.weights is None) != (flattening.weights is None)
         ):
             warn("Only one of `data.rebin` and `mocks.rebin` has `weights`. Give both the same.")
 

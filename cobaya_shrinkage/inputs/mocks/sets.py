@@ -14,12 +14,12 @@ from ..bins.pairing import spacing
 from ..bins.rebinning import Rebinning
 from ..formats.registry import read_file
 from ..reading.flattening import (
-    Layout,
+    Flattening,
+    apply_transpose,
     bins_of_names,
     columns_as_in,
     coordinate_names,
-    layout_of,
-    upright,
+    flattening_of,
 )
 from ..reading.globs import matching_files, mock_numbers
 from ..reading.reader import Reader
@@ -52,15 +52,15 @@ class MockSet:
         return sum(len(batch.mocks) for batch in self.batches)
 
 
-def read_set(source: Source, data: Sequence[Layout], reader: Reader) -> MockSet:
-    """`data` are the layouts of the sources of the data that this one may stand for."""
+def read_set(source: Source, data: Sequence[Flattening], reader: Reader) -> MockSet:
+    """`data` are the flattenings of the sources of the data that this one may stand for."""
     if pattern := reader.glob(source):
         files = matching_files(pattern, reader.path, source.role)
         _check_limit(source.limit, len(files), str(pattern))
         return _from_files(source, data, files[: source.limit])
     table = reader.read(source)
     if table.values.ndim == 3:
-        table, plain = upright(table, source)
+        table, plain = apply_transpose(table, source)
         _check_limit(source.limit, len(table.values), table.origin)
         stack = table.values[: source.limit]
 
@@ -80,7 +80,7 @@ def _check_limit(limit: int | None, count: int, origin: str) -> None:
         raise InputError(f"`mocks.limit` is {limit}, but {origin} has only {count}. Lower it.")
 
 
-def _from_rows(table: Table, source: Source, data: Sequence[Layout]) -> tuple[Array, Bins]:
+def _from_rows(table: Table, source: Source, data: Sequence[Flattening]) -> tuple[Array, Bins]:
     """An array with axes (mock, bin), whose columns may have names or hold vectors."""
     named = isinstance(source.coordinate, str)
     coordinate = table.column_numbers([source.coordinate]) if named else []  # type: ignore[list-item]
@@ -120,7 +120,7 @@ def _coordinates(bins: Bins, table: Table, columns: list[int], source: Source) -
 
 
 def _rebinned_rows(
-    values: Array, bins: Bins, source: Source, data: Sequence[Layout]
+    values: Array, bins: Bins, source: Source, data: Sequence[Flattening]
 ) -> tuple[Array, Bins]:
     """Such an array shows neither series nor weights, so it takes those of the data."""
     assert source.rebin is not None
@@ -142,12 +142,12 @@ def _rebinned_rows(
     return joined.join(values), joined.bins
 
 
-def _from_files(source: Source, data: Sequence[Layout], files: list[Path]) -> MockSet:
+def _from_files(source: Source, data: Sequence[Flattening], files: list[Path]) -> MockSet:
     check_sims(len(files), f"`mocks` ({source.content})")
     tables: list[Table] = []
     alike: dict[tuple, list[int]] = {}
     for i, file in enumerate(files):
-        table, plain = upright(read_file(file, source), source)
+        table, plain = apply_transpose(read_file(file, source), source)
         first = tables[0] if tables else table
         if table.values.ndim > 2:
             raise InputError(f"`mocks`: {table.origin} holds more than one mock's table.")
@@ -183,18 +183,20 @@ def _batches(
     mocks: Array,
     table_of: Callable[[int], Table],
     source: Source,
-    data: Sequence[Layout],
+    data: Sequence[Flattening],
 ) -> list[Batch]:
     """One for the mocks whose rows are the first one's, and one for each of the others."""
-    layout = layout_of(table_of(mocks[0]), source, data)
+    flattening = flattening_of(table_of(mocks[0]), source, data)
     same = np.ones(len(stack), dtype=bool)
-    for column in layout.markers:
+    for column in flattening.markers:
         marks = stack[..., column]
         same &= ~(np.abs(marks - marks[0]) > _SAME_BINS * spacing(marks[0])).any(axis=1)
     batches = [
-        Batch(mocks[same], layout.vectors(stack if same.all() else stack[same]), layout.bins)
+        Batch(
+            mocks[same], flattening.vectors(stack if same.all() else stack[same]), flattening.bins
+        )
     ]
     for i in np.flatnonzero(~same):
-        own = layout_of(table_of(mocks[i]), source, data)
+        own = flattening_of(table_of(mocks[i]), source, data)
         batches.append(Batch(mocks[i : i + 1], own.vectors(stack[i : i + 1]), own.bins))
     return batches

@@ -16,7 +16,7 @@ from ...stats.covariance.fitted_target import Component, Components
 from ...stats.covariance.sample import standardise
 from ..bins.bins import Bins
 from ..checks import matrix_checks
-from ..reading.matrices import read_square
+from ..reading.matrices import read_matrix
 from ..reading.reader import Reader
 from ..tables.digest import fingerprints
 from ..tables.sources import Sources, parse_sources
@@ -51,10 +51,10 @@ def load_components(
     terms, kept_bins = [], bins.take(kept)
     prints: dict[str, str] = {}
     for number, sources in enumerate(files.components, 1):
-        square = read_square(sources, bins, kept, reader)
-        prints |= fingerprints(**{f"component_{number}": square.matrix})
-        subject = f"Component {number} of `target` ({square.origin})"
-        rows, block = _checked(square.matrix, subject, files, kept_bins)
+        stored = read_matrix(sources, bins, kept, reader)
+        prints |= fingerprints(**{f"component_{number}": stored.matrix})
+        subject = f"Component {number} of `target` ({stored.origin})"
+        rows, block = _checked(stored.matrix, subject, files, kept_bins)
         content = sources[0].content
         name = f"{number} ({content.name})" if isinstance(content, Path) else str(number)
         # The cuts may have removed every bin that it bears on.

@@ -11,7 +11,7 @@ from ...common.errors import InputError
 from ..bins.alignment import OtherSize, align
 from ..bins.bins import Bins, join_bins
 from ..bins.series import with_labels
-from ..reading.flattening import Layout, layout_of, upright
+from ..reading.flattening import Flattening, apply_transpose, flattening_of
 from ..reading.reader import Reader
 from ..tables.digest import fingerprints
 from ..tables.limits import check_bins
@@ -24,13 +24,13 @@ from .settings import Settings
 class Observed:
     """`values` and `bins` are before any cut. `kept` indexes those that pass `select`.
 
-    `layouts` has one entry for each of the `sources` of the data.
+    `flattenings` has one entry for each of the `sources` of the data.
     """
 
     values: Array
     bins: Bins
     kept: Array
-    layouts: list[Layout]
+    flattenings: list[Flattening]
     sources: Sources
 
     @property
@@ -45,15 +45,19 @@ class Observed:
     def kept_bins(self) -> Bins:
         return self.bins.take(self.kept)
 
-    def like(self, sources: Sources, number: int) -> list[Layout]:
-        """The layouts of the data that one of another option's sources may stand for."""
-        return [self.layouts[number]] if len(sources) == len(self.layouts) else self.layouts
+    def like(self, sources: Sources, number: int) -> list[Flattening]:
+        """The flattenings of the data that one of another option's sources may stand for."""
+        return (
+            [self.flattenings[number]]
+            if len(sources) == len(self.flattenings)
+            else self.flattenings
+        )
 
     @property
     def fingerprints(self) -> dict[str, str]:
         """The format counts runs of one column, and only coordinates that the user named."""
         runs = np.append(0, np.cumsum(np.diff(self.bins.column_of) != 0))
-        named = np.array([layout.coordinate is not None for layout in self.layouts])
+        named = np.array([flattening.coordinate is not None for flattening in self.flattenings])
         coordinates = np.where(named[self.bins.part_of], self.bins.coordinates, 0.0)
         return fingerprints(
             data=self.data,
@@ -63,12 +67,14 @@ class Observed:
 
 
 def load_observed(settings: Settings) -> Observed:
-    vectors, layouts = zip(*(_read(each, settings.reader) for each in settings.data), strict=True)
-    pairs = zip(layouts, settings.data, strict=True)
-    bins = join_bins([with_labels(layout.bins, source.labels) for layout, source in pairs])
+    vectors, flattenings = zip(
+        *(_read(each, settings.reader) for each in settings.data), strict=True
+    )
+    pairs = zip(flattenings, settings.data, strict=True)
+    bins = join_bins([with_labels(flattening.bins, source.labels) for flattening, source in pairs])
     check_bins(len(bins), "`data`")
     kept = select_bins(settings.cuts, bins, settings.reader)
-    observed = Observed(np.concatenate(vectors), bins, kept, list(layouts), settings.data)
+    observed = Observed(np.concatenate(vectors), bins, kept, list(flattenings), settings.data)
     bad = np.flatnonzero(~np.isfinite(observed.data))
     if bad.size:
         raise InputError(
@@ -82,13 +88,13 @@ def load_like_data(sources: Sources, observed: Observed, reader: Reader) -> Arra
     """On the kept bins: a vector with an entry for each bin of the data, or one for all."""
     role = sources[0].role
     found = (_read(each, reader, observed.like(sources, i)) for i, each in enumerate(sources))
-    vectors, layouts = zip(*found, strict=True)
+    vectors, flattenings = zip(*found, strict=True)
     values = np.concatenate(vectors)
     if len(values) == 1:
         values = values.repeat(observed.size)
     elif all(source.align for source in sources):
         try:
-            values = values[align(observed.bins, join_bins([x.bins for x in layouts]), role)]
+            values = values[align(observed.bins, join_bins([x.bins for x in flattenings]), role)]
         except OtherSize:
             values = values[:0]
     if len(values) != observed.size:
@@ -105,12 +111,14 @@ def load_like_data(sources: Sources, observed: Observed, reader: Reader) -> Arra
     return values
 
 
-def _read(source: Source, reader: Reader, data: Sequence[Layout] = ()) -> tuple[Array, Layout]:
-    table, source = upright(reader.read(source), source)
+def _read(
+    source: Source, reader: Reader, data: Sequence[Flattening] = ()
+) -> tuple[Array, Flattening]:
+    table, source = apply_transpose(reader.read(source), source)
     if table.values.ndim > 2:
         raise InputError(
             f"`{source.role}`: {table.origin} has shape {table.values.shape}, but must be a vector "
             "or a table. A stack of tables belongs under `mocks`."
         )
-    layout = layout_of(table, source, data)
-    return layout.vectors(table.values[None])[0], layout
+    flattening = flattening_of(table, source, data)
+    return flattening.vectors(table.values[None])[0], flattening

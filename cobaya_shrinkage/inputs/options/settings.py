@@ -16,8 +16,16 @@ from .target import TargetChoice, parse_target
 
 
 @dataclass(frozen=True)
+class Relations:
+    """How the rows of `mocks` depend on each other. A key that the user left out is None."""
+
+    resampling: str | None = None
+    group_size: int | None = None
+
+
+@dataclass(frozen=True)
 class Settings:
-    """`mocks` and `covariance` are empty where they are not given.
+    """The options that say what was measured. `mocks` or `covariance` is empty if not given.
 
     `n_sims` is None also where it is infinite, and the covariance `is_exact`.
     """
@@ -25,6 +33,7 @@ class Settings:
     reader: Reader
     data: Sources
     mocks: Sources
+    relations: Relations
     covariance: Sources
     n_sims: int | None
     is_exact: bool
@@ -50,10 +59,13 @@ def parse_settings(given: Mapping[str, Any]) -> Settings:
         return () if given.get(role) is None else parse_sources(given[role], role, extra_keys)
 
     reader = Reader.of(given.get("path"))
+    data = sources("data", "coordinate", "rebin", "labels")
+    mocks = sources("mocks", "coordinate", "limit", "rebin", "resampling", "group_size")
     return Settings(
         reader=reader,
-        data=sources("data", "coordinate", "rebin", "labels"),
-        mocks=sources("mocks", "coordinate", "limit", "rebin", "resampling", "group_size"),
+        data=data,
+        mocks=mocks,
+        relations=_relations(mocks),
         covariance=sources("covariance"),
         n_sims=n_sims,
         is_exact=is_exact,
@@ -65,6 +77,23 @@ def parse_settings(given: Mapping[str, Any]) -> Settings:
         target=parse_target(given.get("target", "spherical"), reader),
         nuisance=parse_nuisance(given.get("linear_nuisance")),
     )
+
+
+def _relations(mocks: Sources) -> Relations:
+    resamplings = {source.resampling for source in mocks}
+    sizes = {source.group_size for source in mocks} - {None}
+    if len(resamplings) > 1 or len(sizes) > 1:
+        raise InputError(
+            "The sources of `mocks` are joined row by row, so give them all the same "
+            "`resampling` and `group_size`."
+        )
+    found = Relations(next(iter(resamplings), None), next(iter(sizes), None))
+    if found.resampling and (found.group_size or 1) > 1:
+        raise InputError(
+            "`mocks` has both `resampling`, for rows that come from one data set, and "
+            "`group_size`, for simulations that share initial conditions. Remove one."
+        )
+    return found
 
 
 def _check_exact(given: Mapping[str, Any]) -> None:

@@ -19,7 +19,7 @@ from ...stats.covariance.smooth.grids import Places
 from ...stats.covariance.targets import NAMED_TARGETS, Target, make_target
 from ..bins.bins import Bins
 from ..checks import matrix_checks
-from ..reading.matrices import read_square
+from ..reading.matrices import read_matrix
 from ..reading.reader import Reader
 from ..tables.digest import fingerprints
 from ..tables.sources import SOURCE_KEYS, Sources, parse_sources
@@ -99,9 +99,9 @@ def load_target(
         return target, fingerprints(series=np.nan_to_num(places))
     if isinstance(choice, str):
         return make_target(choice, sample), {}
-    square = read_square(choice.sources, bins, kept, reader)
-    prints = fingerprints(target=square.matrix)
-    matrix = _checked(square.matrix, f"`target` ({square.origin})", choice, bins.take(kept))
+    stored = read_matrix(choice.sources, bins, kept, reader)
+    prints = fingerprints(target=stored.matrix)
+    matrix = _checked(stored.matrix, f"`target` ({stored.origin})", choice, bins.take(kept))
     return make_target(matrix, sample, choice.rescale), prints
 
 

@@ -22,7 +22,7 @@ _ENTRY = re.compile(r"(.+)\[(\d+)\]")
 
 
 @dataclass(frozen=True)
-class Layout:
+class Flattening:
     """No `columns` means that the table is one row or column. `stored` are the bins before any
     `rebinning`. `markers` are the columns that say which bin a row is.
     """
@@ -58,7 +58,7 @@ class Layout:
         return self.rebinning.join(vectors, np.tile(stack[..., self.weights], len(self.columns)))
 
 
-def upright(table: Table, source: Source) -> tuple[Table, Source]:
+def apply_transpose(table: Table, source: Source) -> tuple[Table, Source]:
     """Under `transpose`, the columns that are then left, other than the coordinate, are joined."""
     if not source.transpose:
         return table, source
@@ -68,8 +68,8 @@ def upright(table: Table, source: Source) -> tuple[Table, Source]:
     return table, replace(source, columns=columns, transpose=False)
 
 
-def layout_of(table: Table, source: Source, data: Sequence[Layout] = ()) -> Layout:
-    """Another table takes from `data`, the layouts of the data, what its source leaves open."""
+def flattening_of(table: Table, source: Source, data: Sequence[Flattening] = ()) -> Flattening:
+    """Another table takes from `data`, the flattenings of the data, what its source leaves open."""
     coordinate = None
     if source.coordinate is not None and source.coordinate is not False:
         coordinate = _one_column(table, source.coordinate, f"{source.role}.coordinate")
@@ -78,24 +78,24 @@ def layout_of(table: Table, source: Source, data: Sequence[Layout] = ()) -> Layo
         weights = _one_column(table, source.rebin.weights, f"{source.role}.rebin.weights")
     columns = _columns(table, source, (coordinate, weights), data)
     if columns is None:
-        layout = Layout(_bins_of_vector(table, source), (), 1, None)
+        flattening = Flattening(_bins_of_vector(table, source), (), 1, None)
     else:
         if coordinate in columns or not columns:
             raise InputError(f"`columns` of {table.origin} must be others than its `coordinate`.")
         table.require_real(columns)
         if source.coordinate is None and table.rows is None:
             coordinate = _coordinate_as_in(data, table, columns)
-        layout = _of_columns(table, source, columns, coordinate)
-        _check_choice(layout, table, source, data)
+        flattening = _of_columns(table, source, columns, coordinate)
+        _check_choice(flattening, table, source, data)
     if source.rebin is None:
-        return layout
+        return flattening
     per_row = None if weights is None else table.columns([weights])[:, 0]
     per_bin = None if per_row is None else np.tile(per_row, len(columns or ()))
-    rebinning = Rebinning.of(layout.stored, source.rebin.factor, per_bin, source.role)
-    return replace(layout, rebinning=rebinning, weights=weights)
+    rebinning = Rebinning.of(flattening.stored, source.rebin.factor, per_bin, source.role)
+    return replace(flattening, rebinning=rebinning, weights=weights)
 
 
-def columns_as_in(data: Sequence[Layout], table: Table, role: str) -> list[str] | None:
+def columns_as_in(data: Sequence[Flattening], table: Table, role: str) -> list[str] | None:
     """The names of the data's columns, if this table has all those of some source."""
     held = [each.labels for each in data if all(name and table.find(name) for name in each.labels)]
     names = list(dict.fromkeys(name for labels in held for name in labels))
@@ -125,7 +125,7 @@ def bins_of_names(names: Sequence[str] | None, size: int, table: Table, source: 
     return replace(bins, tags={ENTRY: ranks})
 
 
-def coordinate_names(data: Sequence[Layout]) -> list[str]:
+def coordinate_names(data: Sequence[Flattening]) -> list[str]:
     named = (
         each.heading[each.coordinate]
         for each in data
@@ -143,7 +143,7 @@ def _one_column(table: Table, column: int | str, option: str) -> int:
 
 
 def _columns(
-    table: Table, source: Source, aside: tuple[int | None, int | None], data: Sequence[Layout]
+    table: Table, source: Source, aside: tuple[int | None, int | None], data: Sequence[Flattening]
 ) -> list[int] | None:
     if source.columns is not None:
         return table.column_numbers(source.columns)
@@ -164,7 +164,7 @@ def _columns(
     )
 
 
-def _coordinate_as_in(data: Sequence[Layout], table: Table, columns: list[int]) -> int | None:
+def _coordinate_as_in(data: Sequence[Flattening], table: Table, columns: list[int]) -> int | None:
     for each in (each for each in data if each.coordinate is not None):
         found = [j for name in coordinate_names([each]) for j in table.find(name)]
         if len(found) == 1 and found[0] not in (*columns, *table.words):
@@ -185,7 +185,9 @@ def _bins_of_vector(table: Table, source: Source) -> Bins:
     return _placed(bins, table, np.zeros(size, int) if in_a_row else np.arange(size))
 
 
-def _of_columns(table: Table, source: Source, columns: list[int], coordinate: int | None) -> Layout:
+def _of_columns(
+    table: Table, source: Source, columns: list[int], coordinate: int | None
+) -> Flattening:
     names = list(table.heading) or [f"column {j}" for j in range(table.width)]
     # The user's own spelling may come from another reading of the header.
     for name in source.column_names:
@@ -213,7 +215,9 @@ def _of_columns(table: Table, source: Source, columns: list[int], coordinate: in
     parts = [_column_of(rows, names[j], _label(names[j], source), len(columns)) for j in columns]
     bins = join_bins(parts)
     bins = replace(bins, series=tuple(replace(series, part=0) for series in bins.series))
-    return Layout(bins, names if table.heading else (), table.width, columns, coordinate, markers)
+    return Flattening(
+        bins, names if table.heading else (), table.width, columns, coordinate, markers
+    )
 
 
 def _column_of(rows: Bins, name: str, label: str, n_columns: int) -> Bins:
@@ -251,25 +255,29 @@ def _doubtful(table: Table, source: Source) -> bool:
     return is_text and not source.column_names and not any(map(is_coordinate_name, table.heading))
 
 
-def _check_choice(layout: Layout, table: Table, source: Source, data: Sequence[Layout]) -> None:
+def _check_choice(
+    flattening: Flattening, table: Table, source: Source, data: Sequence[Flattening]
+) -> None:
     """Columns that were chosen by number, and that no name pairs with the data's."""
     by_number = source.columns is not None and not any(isinstance(c, str) for c in source.columns)
     if len(data) != 1 or not by_number or not source.align or table.rows is not None:
         return
-    (like,), ours = data, {label.casefold() for label in layout.labels} - {""}
+    (like,), ours = data, {label.casefold() for label in flattening.labels} - {""}
     if ours & {label.casefold() for label in like.labels}:
         return
     if names := columns_as_in(data, table, source.role):
         finding = (
-            f"`{source.role}` takes {listing(layout.labels)} from {table.origin}, which also has "
-            f"the data's {listing(names)}. Give `columns` by name. {BY_POSITION}"
+            f"`{source.role}` takes {listing(flattening.labels)} from {table.origin}, which also "
+            f"has the data's {listing(names)}. Give `columns` by name. {BY_POSITION}"
         )
         if ours & {name.casefold() for name in like.heading}:
             raise InputError(finding)
         warn(finding)
-    elif like.width == layout.width and _is_reordered(layout.columns or [], like.columns or []):
+    elif like.width == flattening.width and _is_reordered(
+        flattening.columns or [], like.columns or []
+    ):
         warn(
-            f"`{source.role}` joins columns {layout.columns}, but `data` joins {like.columns}. "
+            f"`{source.role}` joins columns {flattening.columns}, but `data` joins {like.columns}. "
             "Unless their files are laid out differently, give them the same order."
         )
 

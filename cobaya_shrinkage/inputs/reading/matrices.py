@@ -19,15 +19,15 @@ from .reader import Reader
 
 
 @dataclass(frozen=True)
-class Square:
-    """`stored_size` is that of the whole matrix in its file."""
+class StoredMatrix:
+    """`size_in_file` is that of the whole matrix in its file."""
 
     matrix: Array
     origin: str
-    stored_size: int
+    size_in_file: int
 
 
-def read_square(sources: Sources, bins: Bins, kept: Array, reader: Reader) -> Square:
+def read_matrix(sources: Sources, bins: Bins, kept: Array, reader: Reader) -> StoredMatrix:
     """The block for the kept bins of the data. Several sources are diagonal blocks."""
     role = sources[0].role
     if role == "covariance" and len(sources) > 1:
@@ -52,7 +52,9 @@ def read_square(sources: Sources, bins: Bins, kept: Array, reader: Reader) -> Sq
         ) from None
     check_shape((size, size), f"`{role}`")
     matrix = blocks[0] if len(blocks) == 1 else block_diag(*blocks)
-    return Square(matrix[np.ix_(order[kept], order[kept])], origin, tables[0].stored_rows or size)
+    return StoredMatrix(
+        matrix[np.ix_(order[kept], order[kept])], origin, tables[0].stored_rows or size
+    )
 
 
 def _read_block(source: Source, table: Table) -> tuple[Array, Bins]:

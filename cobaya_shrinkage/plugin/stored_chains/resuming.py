@@ -9,6 +9,7 @@ import numpy as np
 
 from ...common.corrections import Correction
 from ...common.errors import InputError, warn
+from ...inputs.options.settings import Relations
 from ...inputs.reading.reader import Reader
 from ...inputs.tables.digest import DIGEST_FORMAT
 from ...inputs.tables.sources import Source
@@ -143,7 +144,7 @@ def _other_numbers(
 
 def _apart_from_sources(value: Any) -> Any:
     """Parsed settings as plain values. Any number of sources count as one."""
-    if isinstance(value, Source | Path):
+    if isinstance(value, Source | Relations | Path):
         return _NUMBERS
     if is_dataclass(value) and not isinstance(value, type):
         value = {each.name: getattr(value, each.name) for each in fields(value)}

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from cobaya import run
+from cobaya.log import LoggedError
 
 from cobaya_shrinkage import InputError
 from cobaya_shrinkage.stats.covariance.sample import SampleCovariance
@@ -8,7 +10,7 @@ from cobaya_shrinkage.stats.likelihood.residual_likelihood import make_likelihoo
 from cobaya_shrinkage.stats.templates import Templates
 from cobaya_shrinkage.trials.marginals import score_marginals
 from cobaya_shrinkage.trials.problems import Problem, autoregressive, straight_line
-from tests.helpers import load, log_like_of, toy
+from tests.helpers import info_of, load, log_like_of, mcmc, toy
 
 P = 20
 LINE = Problem(straight_line(np.linspace(-1, 1, P)), autoregressive(P, 0.5))
@@ -159,6 +161,17 @@ def test_the_keys_enter_the_digest_only_where_they_change_something():
     keys += [{"resampling": "jackknife"}, {"resampling": "bootstrap"}]
     prints = [load(data=case.data, mocks={"file": case.mocks, **x})[0].fingerprints for x in keys]
     assert prints[0] == prints[1] and len({str(each) for each in prints}) == 5
+
+
+def test_a_chain_resumes_where_the_keys_change_nothing(in_tmp):
+    block = toy().save(in_tmp)
+    info = info_of(block, sampler=mcmc(max_samples=20), output="chains/run")
+    run(info)
+    info["likelihood"]["fit"]["mocks"] = {"file": "mocks.txt", "group_size": 2}
+    with pytest.raises(LoggedError):
+        run(info, resume=True)
+    info["likelihood"]["fit"]["mocks"]["group_size"] = 1
+    run(info, resume=True)
 
 
 @pytest.mark.parametrize(
