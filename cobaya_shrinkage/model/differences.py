@@ -9,6 +9,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import InputError, warn
 from ..inputs.derivative_file import Derivatives
+from ..numerics.differences import derivative
 from .building import Instance, Point
 
 TOLERANCE = 0.01
@@ -25,7 +26,7 @@ def differentiate(instance: Instance, point: Point, must_converge: bool = True) 
     errors = np.sqrt(instance.measurement.shrunk.sample.variances)
     columns, steps = [], []
     for name in instance.varied:
-        column, step, change = _derivative(instance, point, name, errors, must_converge)
+        column, step, change = _converged_derivative(instance, point, name, errors, must_converge)
         if must_converge and change > TOLERANCE:
             raise InputError(
                 f"The derivative by {name} at {point[name]:g} does not converge: at best, halving "
@@ -67,7 +68,7 @@ def outdated_derivatives(instance: Instance, point: Point) -> list[str]:
     return [message] if change > 0.1 else []
 
 
-def _derivative(
+def _converged_derivative(
     instance: Instance, point: Point, name: str, errors: Array, must_converge: bool
 ) -> tuple[Array, float, float]:
     """The best estimate, its step, and its relative change when that step is halved."""
@@ -85,7 +86,7 @@ def _derivative(
     for factor in _STEP_FACTORS if must_converge else _STEP_FACTORS[:1]:
         step = min(factor * first, max(-below, above) / 2.5)
         step, side = _within_domain(shifted, step, below, above)
-        coarse, fine = (_difference(shifted, h, side) for h in (step, step / 2))
+        coarse, fine = (derivative(shifted, h, side) for h in (step, step / 2))
         if not fine.any():
             # At a turning point, such as a square's, the chord gives the direction to calibrate.
             return (shifted((side or 1) * step) - shifted(0.0)) / step, step, 0.0
@@ -107,14 +108,7 @@ def _within_domain(
     for shorter in (step, step / 4, step / 16):
         for side in (each for each in room if shorter < room[each]):
             with suppress(InputError):
-                _difference(shifted, shorter, side)
+                derivative(shifted, shorter, side)
                 return shorter, side
     # The caller's attempt will say where the model fails.
     return step, 0 if step < room[0] else wider
-
-
-def _difference(shifted: Callable[[float], Array], step: float, side: int) -> Array:
-    if side == 0:
-        return (shifted(step) - shifted(-step)) / (2 * step)
-    step *= side
-    return (4 * (shifted(step) - shifted(0.0)) - (shifted(2 * step) - shifted(0.0))) / (2 * step)

@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 
 from ..common.arrays import Array
 from ..common.errors import InputError
+from ..numerics.differences import within
 
 # In conditional standard deviations: large enough to rise above a Boltzmann code's noise.
 _GRADIENT_STEP, _CURVATURE_STEP = 0.02, 0.3
@@ -54,7 +55,7 @@ def conditional_widths(posterior: Posterior, point: Array, free: Sequence[int]) 
     for i in free:
         for _ in range(8):
             step = widths[i] / 2
-            centre = np.clip(point[i], bounds[i, 0] + step, bounds[i, 1] - step)
+            centre = within(point[i], bounds[i], step)
             low, middle, high = (posterior(_moved(point, i, centre + s * step)) for s in (-1, 0, 1))
             bend = abs(low + high - 2 * middle) if math.isfinite(low + middle + high) else 25.0
             # Against a bound, the slope confines it.
@@ -83,7 +84,7 @@ def covariance_at(posterior: Posterior, point: Array) -> Array:
     size, bounds = len(point), posterior.bounds
     widths = conditional_widths(posterior, point, range(size))
     steps = _CURVATURE_STEP * widths
-    centre = np.clip(point, bounds[:, 0] + steps, bounds[:, 1] - steps)
+    centre = within(point, bounds, steps)
     unit = np.diag(steps)
     middle = posterior(centre)
     up, down = (np.array([posterior(centre + sign * step) for step in unit]) for sign in (1, -1))

@@ -1,6 +1,7 @@
 """The priors of a Cobaya model, as Gaussians and flat ranges."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -8,6 +9,7 @@ from cobaya.model import Model
 from cobaya.prior import Prior
 
 from ..common.arrays import Array
+from ..numerics.differences import derivative, within
 from ..output.quiet import quiet
 from ..stats.likelihood.priors import Priors
 from .internals import frames as cobaya_frames
@@ -57,9 +59,11 @@ def priors_at(
     if not joint:
         return separate_priors(model, varied)
     names, k = [*varied, *(name for name in point if name not in varied)], len(varied)
-    separate, inputs_at = separate_priors(model, names), _inputs_near(model, names, point)
+    separate = separate_priors(model, names)
+    steps = _STEP * separate.widths
+    inputs_at = _inputs_near(model, names, point, steps)
     with quiet():
-        precision = np.sum([_curvature(each, inputs_at, len(names)) for each in joint], axis=0)
+        precision = np.sum([_curvature(each, inputs_at, steps) for each in joint], axis=0)
     precision /= _STEP**2
     # The parameters that do not move this prediction are integrated out, under their own priors.
     hidden = precision[k:, k:] + np.eye(len(names) - k)
@@ -72,34 +76,36 @@ def input_derivatives(
     model: Model, inputs: Sequence[str], varied: Sequence[str], point: Mapping[str, float]
 ) -> Array:
     """Differentiate these input parameters (rows) by the sampled ones (columns) at `point`."""
-    inputs_at, columns = _inputs_near(model, varied, point), []
-    for shift, width in zip(
-        np.eye(len(varied)), separate_priors(model, varied).widths, strict=True
-    ):
-        above, below = inputs_at(shift), inputs_at(-shift)
-        columns.append([(above[name] - below[name]) / (2 * _STEP * width) for name in inputs])
-    return np.reshape(columns, (len(varied), len(inputs))).T
+    steps = _STEP * separate_priors(model, varied).widths
+    inputs_at = _inputs_near(model, varied, point, steps)
+
+    def along(axis: Array, shift: float) -> Array:
+        values = inputs_at(shift * axis)
+        return np.array([values[name] for name in inputs])
+
+    axes = zip(np.eye(len(varied)), steps, strict=True)
+    return np.transpose([derivative(partial(along, axis), step) for axis, step in axes])
 
 
 def _inputs_near(
-    model: Model, names: Sequence[str], point: Mapping[str, float]
+    model: Model, names: Sequence[str], point: Mapping[str, float], steps: Array
 ) -> Callable[[Array], dict[str, float]]:
-    """Return a function from steps in the sampled `names` to the model's input parameters."""
-    steps = _STEP * separate_priors(model, names).widths
+    """Return a function from shifts in the sampled `names` to the model's input parameters."""
     supports = [model.prior.pdf[model.prior.params.index(name)].support() for name in names]
-    low, high = np.reshape(supports, (-1, 2)).T
     # The steps must stay inside the ranges, beyond which a user's function may not be defined.
-    centre = np.clip([point[name] for name in names], low + 3 * steps, high - 3 * steps)
+    centre = within([point[name] for name in names], np.array(supports), 3 * steps)
 
     def inputs_at(shift: Array) -> dict[str, float]:
-        moved = dict(zip(names, centre + shift * steps, strict=True))
+        moved = dict(zip(names, centre + shift, strict=True))
         return dict(model.parameterization.to_input({**point, **moved}))
 
     return inputs_at
 
 
-def _curvature(prior: JointPrior, inputs_at: Callable[[Array], dict[str, float]], k: int) -> Array:
-    """Take minus the Hessian, by unit steps. A hard edge or a convex direction gives none."""
+def _curvature(
+    prior: JointPrior, inputs_at: Callable[[Array], dict[str, float]], steps: Array
+) -> Array:
+    """Take minus the Hessian, in units of the steps. A hard edge or a convex direction gives none."""
 
     def log_prior(shift: Array) -> float:
         try:
@@ -108,8 +114,8 @@ def _curvature(prior: JointPrior, inputs_at: Callable[[Array], dict[str, float]]
         except (ArithmeticError, ValueError):  # outside the function's domain
             return np.nan
 
-    unit, matrix = np.eye(k), np.zeros((k, k))
-    for i, j in combinations_with_replacement(range(k), 2):
+    unit, matrix = np.diag(steps), np.zeros((len(steps), len(steps)))
+    for i, j in combinations_with_replacement(range(len(steps)), 2):
         along, across = unit[i] + unit[j], unit[i] - unit[j]
         value = log_prior(across) + log_prior(-across) - log_prior(along) - log_prior(-along)
         matrix[i, j] = matrix[j, i] = value / 4 if np.isfinite(value) else 0.0

@@ -11,6 +11,7 @@ from ..emulation.exact_calls import ExactCalls
 from ..emulation.slow_parts import Call
 from ..emulation.surrogate import Surrogate
 from ..model.peak import Posterior, climb, conditional_widths
+from ..numerics.differences import within
 
 _MOST_STEPS = 25
 # In ln posterior: a third of a standard deviation.
@@ -76,7 +77,7 @@ def _tangents(
     # The other side, and then a shorter step, where the theory fails.
     for factor in (1, -1, 0.1, -0.1):
         lacking = [i for i in slow if i not in shifted]
-        points = np.clip(here.point + factor * np.diag(steps)[lacking], *bounds.T)
+        points = within(here.point + factor * np.diag(steps)[lacking], bounds)
         for i, made in zip(lacking, calls.at(list(points), "best fit"), strict=True):
             if made.tables and made.point[i] != here.point[i]:
                 shifted[i] = made
@@ -99,4 +100,4 @@ def _tangents(
 def _rounded(point: Array, widths: Array, bounds: Array) -> Array:
     """To a lattice, so that a run that starts again asks for the calls that it has made."""
     spacing = 2.0 ** np.floor(np.log2(widths / 20))
-    return np.clip(np.round(point / spacing) * spacing, *bounds.T)
+    return within(np.round(point / spacing) * spacing, bounds)
