@@ -20,7 +20,28 @@ class OutsideDomain(Exception):
     """Raised by a prediction to give a point zero likelihood, as beyond an emulator's range."""
 
 
+class Finding(str):
+    """The text of a warning, as a value that a command can act on without reading its words.
+
+    It keeps its `advice` on the form apart, as `check` may have better. A finding that commands
+    must tell from the others has a subclass. It survives pickling, and so reaches other MPI ranks.
+    """
+
+    _parts: tuple[str, str, str]
+
+    def __new__(cls, before: str, advice: str = "", after: str = "") -> "Finding":
+        finding = super().__new__(cls, before + advice + after)
+        finding._parts = before, advice, after
+        return finding
+
+    def advising(self, other: str) -> str:
+        """Give the text with other advice in place of its own, if it has any."""
+        before, advice, after = self._parts
+        return before + other + after if advice else self
+
+
 def warn(message: str) -> None:
+    """Issue an `InputWarning`, or within `collected_warnings` add the message to its list."""
     messages = _collected.get()
     if messages is None:
         warnings.warn(message, InputWarning, stacklevel=2)
@@ -40,7 +61,7 @@ def collected_warnings() -> Iterator[list[str]]:
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:
-    """The first few items, for a message."""
+    """Join the first few items for a message, and count the rest."""
     words = [str(item) for item in items]
     more = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + more

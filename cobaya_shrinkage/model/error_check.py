@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..common.errors import InputError, listing
-from ..plugin.checks.parameter_count import wrong_count
+from ..common.errors import Finding, InputError, listing
+from ..plugin.checks.parameter_count import WrongCount, wrong_count
 from ..plugin.parameters import alpha_name, beta_in_force
 from ..stats.likelihood.method import ADVISED, Method
 from ..stats.likelihood.residual_likelihood import FixedAlpha
@@ -54,9 +54,9 @@ def count_warnings(instance: Instance, problem: Linearised) -> list[str]:
     method, warnings = instance.setup.method, instance.setup.warnings
     if method.form != "percival":
         return list(warnings)
-    others = [message for message in warnings if not message.startswith("`n_params` is")]
+    others = [message for message in warnings if not isinstance(message, WrongCount)]
     count = problem.constrained
-    return others + wrong_count(instance.setup, problem.total, count, count)
+    return [*others, *wrong_count(instance.setup, problem.total, count, count)]
 
 
 def _method_in_force(instance: Instance, alpha: float | None) -> Method:
@@ -85,24 +85,23 @@ def _warnings(check: ErrorCheck, instance: Instance, problem: Linearised) -> lis
     ):
         if len(found):
             each = listing(f"{check.ratio(i)} for {check.names[i]}" for i in found)
-            messages.append(
-                f"The quoted errors are too {word}: over the scatter of held-out mocks they are "
-                f"{each}. {_remedy(instance, problem)}"
-            )
+            finding = f"The quoted errors are too {word}: over the scatter of held-out mocks"
+            messages.append(_with_remedy(f"{finding} they are {each}.", instance, problem))
     return messages
 
 
-def _remedy(instance: Instance, problem: Linearised) -> str:
+def _with_remedy(finding: str, instance: Instance, problem: Linearised) -> str:
     method, shrunk = instance.setup.method, instance.measurement.shrunk
     if method.form == "calibrated" and shrunk.target.is_learned:
         return (
-            "These mocks do not support those errors, so divide each by its ratio before you quote "
-            "it. See that `data` names its series and their `coordinate`, and that no mock is an "
-            "outlier. Otherwise add mocks, or follow the advice of `cobaya-shrinkage check`."
+            f"{finding} These mocks do not support those errors, so divide each by its ratio "
+            "before you quote it. See that `data` names its series and their `coordinate`, and "
+            "that no mock is an outlier. Otherwise add mocks, or follow the advice of "
+            "`cobaya-shrinkage check`."
         )
     count = problem.constrained
     if method.form == "percival" and wrong_count(instance.setup, problem.total, count, count):
-        return "See the warning about `n_params`."
+        return f"{finding} See the warning about `n_params`."
     exact = method.form == "gaussian" and not method.shrinks and shrunk.sample.mocks is None
     unless = "If the covariance is exact, set `n_sims: .inf`. Otherwise use"
-    return f"{unless if exact else 'Use'} {ADVISED}."
+    return Finding(f"{finding} {unless if exact else 'Use'} ", ADVISED, ".")

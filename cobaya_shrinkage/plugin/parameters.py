@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, ndtri
 
-from ..common.errors import InputError, warn
+from ..common.errors import Finding, InputError, warn
 from ..predictions.base.kind import latex_name
 from ..stats.alpha_prior import Beta, LogitRange, power_at_one
 from ..stats.likelihood.method import ADVISED, DEFAULT_BETA, Method
@@ -135,11 +135,12 @@ def check_sampled_alpha(model: Any, name: str, setup: Setup) -> None:
                 f"too few mocks. Remove {name} from `params`, and use {ADVISED}."
             )
     if likelihood.typical.centre > _LOGIT_LOST_IN_CHAIN:
-        warn(
+        too_close = (
             f"1 - {name} will be near {math.exp(-likelihood.typical.centre):.0e}, which the eight "
             "digits of a chain file cannot hold. `shrinkage: marginalize` has the same posterior, "
-            f"which is hardly shrunk. To shrink, use {ADVISED}."
+            "which is hardly shrunk."
         )
+        warn(Finding(f"{too_close} To shrink, use ", ADVISED, "."))
 
 
 def beta_in_force(prior: Any) -> Beta | None:

@@ -93,7 +93,7 @@ def _inputs_near(
     """Return a function from shifts in the sampled `names` to the model's input parameters."""
     supports = [model.prior.pdf[model.prior.params.index(name)].support() for name in names]
     # The steps must stay inside the ranges, beyond which a user's function may not be defined.
-    centre = within([point[name] for name in names], np.array(supports), 3 * steps)
+    centre = within([point[name] for name in names], np.reshape(supports, (-1, 2)), 3 * steps)
 
     def inputs_at(shift: Array) -> dict[str, float]:
         moved = dict(zip(names, centre + shift, strict=True))
@@ -105,7 +105,7 @@ def _inputs_near(
 def _curvature(
     prior: JointPrior, inputs_at: Callable[[Array], dict[str, float]], steps: Array
 ) -> Array:
-    """Take minus the Hessian, in units of the steps. A hard edge or a convex direction gives none."""
+    """Take minus the Hessian, in units of a step. A hard edge or a convex direction gives none."""
 
     def log_prior(shift: Array) -> float:
         try:

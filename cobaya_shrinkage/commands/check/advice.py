@@ -23,11 +23,15 @@ _CALIBRATED = Method("calibrated", "cross_validate")
 # Beyond this many bins times mocks, fitting the smooth target again and again takes minutes.
 _MOST_TO_TEST = 2e6
 _WHY_SMOOTH = "It pools neighbouring bins as far as held-out mocks support that."
+_OWN = "your own"
 
 
 class Advice(NamedTuple):
+    """What to set `form` and `target` to, each with its reason."""
+
     form: str
     target: str
+    is_calibrated: bool = False
 
 
 def inflation(n: int, p: int, n_params: int) -> float:
@@ -75,6 +79,7 @@ def advise(instance: Instance, problem: Linearised) -> Advice:
         "`cobaya-shrinkage calibrate`.",
         f"{target} This is for `form: calibrated` only: under another form, a change of target "
         "can make the errors too small.",
+        is_calibrated=True,
     )
 
 
@@ -89,7 +94,7 @@ def _target(instance: Instance, problem: Linearised) -> tuple[str, ShrunkCovaria
         if doubts and not own.target.is_learned:
             doubt = f" With your own: {doubts[0]}"
         else:
-            candidates["your own"] = own
+            candidates[_OWN] = own
     if sample.n * sample.p > _MOST_TO_TEST:
         if candidates or choice == ANALYTIC:
             return "your own, or smooth: `cobaya-shrinkage calibrate` compares them.", None
@@ -99,9 +104,8 @@ def _target(instance: Instance, problem: Linearised) -> tuple[str, ShrunkCovaria
             candidates[name] = instance.load(_CALIBRATED, name).shrunk
     best = best_predictor(list(candidates.values()))
     winner = next(name for name, each in candidates.items() if each is best)
-    others = [f"{name} target" for name in candidates if name != winner]
-    others = [name if name.startswith("your") else f"the {name}" for name in others]
-    reason = f"It predicts held-out mocks better than {' or '.join(others)} does."
+    others = [name if name == _OWN else f"the {name}" for name in candidates if name != winner]
+    reason = f"It predicts held-out mocks better than {' target or '.join(others)} target does."
     return f"{winner}. {reason if others else _WHY_SMOOTH}{doubt}", best
 
 

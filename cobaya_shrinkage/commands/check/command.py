@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.errors import InputError, listing
+from ...common.errors import Finding, InputError, listing
 from ...inputs.options.data import Observed
 from ...model import missing_derivatives
 from ...model.building import Instance, Point, load_instances, read_input, reference_point
@@ -18,7 +18,6 @@ from ...output.numbers import number
 from ...stats.covariance.sample import SampleCovariance
 from ...stats.covariance.shrunk import ShrunkCovariance
 from ...stats.forms import hartlap_factor
-from ...stats.likelihood.method import ADVISED
 from ...stats.likelihood.residual_likelihood import FixedAlpha
 from .advice import advise, inflation
 from .target_facts import target_facts
@@ -94,8 +93,9 @@ def _assessment(instance: Instance, point: Point) -> Facts:
     count, advice = round(problem.constrained), advise(instance, problem)
     errors, doubts = _errors_line(instance, problem)
     warnings = count_warnings(instance, problem) + outdated + doubts
-    if not advice.form.startswith("calibrated"):
-        warnings = [text.replace(ADVISED, "the form that is advised below") for text in warnings]
+    if not advice.is_calibrated:
+        below = "the form that is advised below"
+        warnings = [x.advising(below) if isinstance(x, Finding) else x for x in warnings]
     return [
         (
             "constrained",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.errors import warn
+from ...common.errors import Finding, warn
 from ...predictions.prediction import Prediction
 from ...stats.forms import hartlap_factor, make_form
 from ...stats.likelihood.method import ADVISED
@@ -16,8 +16,12 @@ from ..priors import separate_priors
 from ..setup import Setup
 
 
-def wrong_count(setup: Setup, total: int, least: float, most: float) -> list[str]:
-    """A warning, unless percival's `n_params` is within one of the range."""
+class WrongCount(Finding):
+    """The warning that `n_params` is not the number of parameters that the data constrain."""
+
+
+def wrong_count(setup: Setup, total: int, least: float, most: float) -> list[WrongCount]:
+    """Give a warning, unless percival's `n_params` is within one of the range of counts."""
     given, (n, p) = setup.method.n_params, _sizes(setup)
     if given is None or not total or least - 0.9 < given < most + 0.9:
         return []
@@ -29,13 +33,15 @@ def wrong_count(setup: Setup, total: int, least: float, most: float) -> list[str
     found, remedy = f"{count}", f"Set `n_params: {count}`."
     if round(most) > round(least):
         found, remedy = f"{round(least)} to {round(most)}", "`cobaya-shrinkage check` counts them."
-    if right <= total:
-        remedy = f"These mocks are too few for percival with so many terms: use {ADVISED}."
-    return [
+    finding = (
         f"`n_params` is {given}, but {total} sampled parameters and nuisance amplitudes move the "
         f"prediction, and given their priors the data constrain {found}. That makes the errors "
-        f"too {'small' if given > most else 'large'}, by about {change:.1%}. {remedy}"
-    ]
+        f"too {'small' if given > most else 'large'}, by about {change:.1%}."
+    )
+    if right <= total:
+        remedy = "These mocks are too few for percival with so many terms: use "
+        return [WrongCount(f"{finding} {remedy}", ADVISED, ".")]
+    return [WrongCount(f"{finding} {remedy}")]
 
 
 def _sizes(setup: Setup) -> tuple[int, int]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common.errors import InputError, warn
+from ...common.errors import Finding, InputError, warn
 from ..alpha_prior import Beta, power_at_one
 from ..covariance.shrunk import ShrunkCovariance
 from ..forms import Form, make_form
@@ -73,30 +73,35 @@ def check_proper(form: Form, shrunk: ShrunkCovariance, beta: Beta) -> None:
             f"`form: sellentin_heavens`: it piles up without limit at alpha = 1. It needs at "
             f"least {least} different mocks. With fewer, use {ADVISED}."
         )
-    warn(
+    singular = (
         f"With {n} mocks for {p} bins S is singular, and `form: sellentin_heavens` draws alpha "
-        f"towards 1, where the errors are wrong. Prefer {ADVISED}."
+        "towards 1, where the errors are wrong."
     )
+    warn(Finding(f"{singular} Prefer ", ADVISED, "."))
 
 
 def _check_span(shrunk: ShrunkCovariance, form: str) -> None:
     ratios = shrunk.sample.variances / shrunk.target.variances
     span = ratios.max() / ratios.min()
+    advice = caveat = ""
     if shrunk.target.kind == "spherical":
         finding = f"The variances of the bins span a factor of {span:.2g}"
-        remedy = f"`target: spherical` depends on their units. Use {ADVISED}."
+        cause = "`target: spherical` depends on their units. Use "
+        advice, caveat = ADVISED, "."
         if form != "calibrated":
-            remedy += (
+            caveat += (
                 " `target: diagonal` ignores units too, but under this form its errors can be too "
                 "small, which `cobaya-shrinkage check` tests."
             )
     else:
         finding = f"The ratio of the variances in S to those in `target` spans {span:.2g}"
-        remedy = "the target does not describe these bins. Check their order and units."
+        cause = "the target does not describe these bins. Check their order and units."
     if span > SPAN_TO_REFUSE:
-        raise InputError(f"{finding}, so 1 - alpha would fall below the rounding error: {remedy}")
+        effect = "so 1 - alpha would fall below the rounding error"
+        raise InputError(f"{finding}, {effect}: {cause}{advice}{caveat}")
     if span > SPAN_TO_WARN:
-        warn(f"{finding}, so alpha will lie close to 1 and shrink little: {remedy}")
+        effect = "so alpha will lie close to 1 and shrink little"
+        warn(Finding(f"{finding}, {effect}: {cause}", advice, caveat))
     typical = float(np.median(ratios))
     if shrunk.target.kind == "fixed" and not 1 / 3 < typical < 3:
         warn(
