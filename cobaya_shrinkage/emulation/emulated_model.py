@@ -16,10 +16,10 @@ from ..common.errors import OutsideDomain
 from ..model.building import Instance
 from ..output.quiet import quiet
 from ..plugin.block import Block
-from ..plugin.helper import RecentResults
+from ..plugin.evaluation.helper_theories import RecentResults
 from ..plugin.internals.dependencies import forget_states, in_order_of_calls
 from ..plugin.likelihood import Predicted, ShrinkageLikelihood
-from ..plugin.setup import Setup
+from ..plugin.loading.setup import Setup
 from ..predictions.base.tabulated import Tabulation
 from .slow_parts import DERIVED, theories_with_outputs
 

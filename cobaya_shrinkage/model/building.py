@@ -23,8 +23,8 @@ from ..inputs.options.target import TargetChoice
 from ..output.quiet import quiet
 from ..plugin.block import Block
 from ..plugin.likelihood import ShrinkageLikelihood
+from ..plugin.loading.setup import Setup
 from ..plugin.parameters import alpha_name, reference_values, varied_params
-from ..plugin.setup import Setup
 from ..plugin.stored_chains.post import combined_input
 from ..predictions.base.kind import Kind
 from ..stats.likelihood.method import Method

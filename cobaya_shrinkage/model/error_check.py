@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..common.errors import Finding, InputError, listing
-from ..plugin.checks.parameter_count import WrongCount, wrong_count
+from ..plugin.in_model.parameter_count import WrongCount, wrong_count
 from ..plugin.parameters import alpha_name, beta_in_force
 from ..stats.likelihood.method import ADVISED, Method
 from ..stats.likelihood.residual_likelihood import FixedAlpha

@@ -10,9 +10,9 @@ from cobaya.likelihood import Likelihood
 
 from ..common.arrays import Array
 from ..common.errors import collected_warnings, listing
+from ..plugin.in_model.priors import JointPrior, external_priors, priors_at
 from ..plugin.internals.dependencies import needed_by
 from ..plugin.likelihood import ShrinkageLikelihood
-from ..plugin.priors import JointPrior, external_priors, priors_at
 from ..stats.likelihood.priors import LinearModel, constrained_count, data_whitener, linear_model
 from ..stats.templates import Templates, independent_combinations
 from .building import Instance, Point

@@ -22,15 +22,20 @@ from ..stats.likelihood.residual_likelihood import ResidualLikelihood
 from ..stats.templates import Templates
 from .block import OPTIONS, Block, method_of, parse_block, plain
 from .boltzmann import ask_for_enough, share_with_class
-from .checks.minimizing import minimiser_warnings
-from .checks.model import check_model
-from .helper import PredictionHelper, RecentResults, TableHelper, hashable_values
+from .evaluation.helper_theories import (
+    PredictionHelper,
+    RecentResults,
+    TableHelper,
+    hashable_values,
+)
+from .in_model.checks import check_model
+from .in_model.sampled_alpha import minimiser_warnings
 from .internals import frames as cobaya_frames
+from .loading.corrections import corrections_of
+from .loading.parallel import from_first_rank, share_cores
+from .loading.setup import Setup, load_setup
 from .messages import one_message_on_command_line, reported
-from .parallel import from_first_rank, share_cores
 from .parameters import alpha_name, check_tag, complete_entries, own_params, quad_name
-from .setup import Setup, load_setup
-from .stored_chains.corrections import corrections_of
 from .stored_chains.post import check_alpha_is_in_chain, combined_input
 from .stored_chains.resuming import derivatives_of_chain, digest_to_store, resumed_chain
 

@@ -13,7 +13,7 @@ from ..predictions.base.kind import latex_name
 from ..stats.alpha_prior import Beta, LogitRange, power_at_one
 from ..stats.likelihood.method import ADVISED, DEFAULT_BETA, Method
 from ..stats.likelihood.residual_likelihood import SampledAlpha
-from .setup import Setup
+from .loading.setup import Setup
 
 # Cobaya writes eight digits, so a chain cannot tell values of alpha this close to 1 apart.
 _LOGIT_LOST_IN_CHAIN = math.log(1e5)

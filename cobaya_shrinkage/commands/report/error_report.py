@@ -11,7 +11,7 @@ from ...model.error_check import check_errors
 from ...model.linearised import Linearised
 from ...output.files import text_table
 from ...output.numbers import number
-from ...plugin.checks.parameter_count import are_direct
+from ...plugin.in_model.parameter_count import are_direct
 from ...stats.likelihood.priors import shrunk_whitener
 from ...stats.likelihood.residual_likelihood import Calibrated
 from ...stats.templates import independent_combinations

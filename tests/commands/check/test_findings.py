@@ -6,7 +6,7 @@ import pytest
 
 from cobaya_shrinkage.common.errors import Finding
 from cobaya_shrinkage.model.building import load_instances
-from cobaya_shrinkage.plugin.checks.parameter_count import WrongCount
+from cobaya_shrinkage.plugin.in_model.parameter_count import WrongCount
 from cobaya_shrinkage.stats.likelihood.method import ADVISED
 from tests.helpers import info_of, toy
 

@@ -4,12 +4,12 @@ from typing import Any
 
 from ...common.errors import listing, warn
 from ...predictions.prediction import Prediction
-from ..calibrating import calibrate_in_model
-from ..helper import Stage
+from ..evaluation.helper_theories import Stage
+from ..loading.setup import Setup
 from ..parameters import alpha_name, check_sampled_alpha, quad_name, varied_params
-from ..setup import Setup
-from .minimizing import keep_minimisers_inside
+from .calibrating import calibrate_in_model
 from .parameter_count import warn_of_wrong_count
+from .sampled_alpha import keep_minimisers_inside
 
 
 def check_model(likelihood: Any, model: Any, setup: Setup, prediction: Prediction) -> None:

@@ -20,8 +20,8 @@ from ...predictions.base.local_imports import file_of, names_in, search_folders
 from ...predictions.kinds.function import as_requirements
 from ..boltzmann import REACH, ask, nonlinear_requests, withheld_from_class
 from ..parameters import reference_inputs
-from ..setup import Setup
-from .resuming import names_in_digest
+from ..stored_chains.resuming import names_in_digest
+from .setup import Setup
 
 _CLASS_PARAMETERS = "class_parameters"
 

@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.corrections import Correction, collected_corrections
-from ..common.errors import InputError, collected_warnings, warn
-from ..inputs.derivative_file import load_derivatives
-from ..inputs.measurement import Measurement, load_measurement
-from ..inputs.options.data import Observed, load_observed
-from ..inputs.tables.digest import DIGEST_FORMAT, fingerprints
-from ..predictions.prediction import Prediction
-from ..predictions.residual import folded_columns
-from ..stats.likelihood.method import Method
-from ..stats.likelihood.residual_likelihood import ResidualLikelihood, make_likelihood
-from ..stats.templates import Templates
-from .block import Block
-from .checks.prediction import check_linear_terms, emulator_errors
+from ...common.arrays import Array
+from ...common.corrections import Correction, collected_corrections
+from ...common.errors import InputError, collected_warnings, warn
+from ...inputs.derivative_file import load_derivatives
+from ...inputs.measurement import Measurement, load_measurement
+from ...inputs.options.data import Observed, load_observed
+from ...inputs.tables.digest import DIGEST_FORMAT, fingerprints
+from ...predictions.prediction import Prediction
+from ...predictions.residual import folded_columns
+from ...stats.likelihood.method import Method
+from ...stats.likelihood.residual_likelihood import ResidualLikelihood, make_likelihood
+from ...stats.templates import Templates
+from ..block import Block
+from ..stored_chains.resuming import check_digest
 from .parallel import from_first_rank, share_cores
-from .stored_chains.resuming import check_digest
+from .prediction_checks import check_linear_terms, emulator_errors
 
 
 @dataclass

@@ -8,12 +8,12 @@ import numpy as np
 from cobaya.model import Model
 from cobaya.prior import Prior
 
-from ..common.arrays import Array
-from ..numerics.differences import derivative, within
-from ..output.quiet import quiet
-from ..stats.likelihood.priors import Priors
-from .internals import frames as cobaya_frames
-from .stored_chains.post import combined_input
+from ...common.arrays import Array
+from ...numerics.differences import derivative, within
+from ...output.quiet import quiet
+from ...stats.likelihood.priors import Priors
+from ..internals import frames as cobaya_frames
+from ..stored_chains.post import combined_input
 
 # From the model's input parameters to a log density.
 JointPrior = Callable[[Mapping[str, float]], float]

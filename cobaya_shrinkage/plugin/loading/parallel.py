@@ -8,9 +8,9 @@ from typing import TypeVar
 from cobaya import mpi
 from threadpoolctl import ThreadpoolController
 
-from ..common.cores import available_cores
-from ..common.errors import InputError
-from .messages import exit_with
+from ...common.cores import available_cores
+from ...common.errors import InputError
+from ..messages import exit_with
 
 Result = TypeVar("Result")
 _RANKS_ON_NODE = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "SLURM_NTASKS_PER_NODE")

@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 from cobaya.model import Model
 
-from ..common.errors import InputError, listing, warn
-from ..inputs.derivative_file import load_derivatives
-from ..predictions.prediction import Prediction
-from ..stats.likelihood.priors import data_whitener, linear_model
-from ..stats.likelihood.residual_likelihood import Calibrated
-from ..stats.templates import Templates
-from .parameters import varied_params
+from ...common.errors import InputError, listing, warn
+from ...inputs.derivative_file import load_derivatives
+from ...predictions.prediction import Prediction
+from ...stats.likelihood.priors import data_whitener, linear_model
+from ...stats.likelihood.residual_likelihood import Calibrated
+from ...stats.templates import Templates
+from ..loading.setup import Setup
+from ..parameters import varied_params
 from .priors import external_priors, input_derivatives, prior_medians, priors_at
-from .setup import Setup
 
 if TYPE_CHECKING:
-    from .likelihood import ShrinkageLikelihood
+    from ..likelihood import ShrinkageLikelihood
 
 # With fewer mocks for each direction that another likelihood pins, 95% limits may cover under 0.93.
 _MOCKS_FOR_A_SHARED_DIRECTION = 7

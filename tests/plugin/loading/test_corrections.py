@@ -12,7 +12,7 @@ from cobaya.yaml import yaml_load_file
 
 from cobaya_shrinkage import report
 from cobaya_shrinkage.common.corrections import corrected
-from cobaya_shrinkage.plugin import setup
+from cobaya_shrinkage.plugin.loading import setup
 from tests.helpers import COBAYA_RUN, ROOT, info_of, mcmc, shell, toy, write_input
 
 pytestmark = pytest.mark.usefixtures("no_figures")

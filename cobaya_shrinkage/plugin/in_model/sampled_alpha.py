@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from ...common.options import is_number
 from ...stats.likelihood.residual_likelihood import SampledAlpha
-from ..setup import Setup
+from ..loading.setup import Setup
 
 # As a fraction of the typical distance of alpha from each end.
 _EDGE_MARGIN = 1e-4

@@ -11,9 +11,9 @@ from ...predictions.prediction import Prediction
 from ...stats.forms import hartlap_factor, make_form
 from ...stats.likelihood.method import ADVISED
 from ...stats.likelihood.priors import constrained_count, linear_model
+from ..loading.setup import Setup
 from ..parameters import varied_params
-from ..priors import separate_priors
-from ..setup import Setup
+from .priors import separate_priors
 
 
 class WrongCount(Finding):
