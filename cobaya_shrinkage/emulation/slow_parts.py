@@ -17,7 +17,6 @@ from ..output.quiet import quiet
 from ..plugin.evaluation.helper_theories import Stage
 from ..plugin.internals.dependencies import needed_by
 from ..predictions.base.tabulated import Tabulated, Tabulation
-from ..predictions.kinds.function import Function, Subclassed
 
 DERIVED = "derived parameters"
 # Seconds. Below this, Cobaya's own cost of a step is of the same order.
@@ -101,7 +100,7 @@ def _table_of(likelihood: Any) -> Tabulation:
 
 def _is_slow_code(instance: Instance) -> bool:
     """The user's own, which may call a Boltzmann code that Cobaya does not see."""
-    if not isinstance(instance.kind, Function | Subclassed):
+    if not instance.kind.is_own_code:
         return False
     start = time.perf_counter()
     instance.likelihood.current_prediction()

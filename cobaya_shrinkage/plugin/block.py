@@ -12,7 +12,8 @@ from ..common.errors import InputError
 from ..inputs.formats.memory import as_columns, with_nan
 from ..inputs.options.method import parse_method
 from ..inputs.options.settings import Settings, parse_settings
-from ..predictions.prediction import PredictionSettings, parse_prediction
+from ..predictions.parsing import parse_prediction
+from ..predictions.prediction import PredictionSettings
 from ..stats.likelihood.method import Method
 
 OPTIONS = (

@@ -1,9 +1,10 @@
 """`prediction` as a list: one for each part of the data, fitted with their cross covariance."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,16 +17,14 @@ from .base.kind import Request
 from .base.tabulated import Tabulated, Tabulation
 from .cosmology.angular_covariance import analytic_components
 from .kinds.angular import Angular
-
-if TYPE_CHECKING:
-    from .prediction import Prediction
+from .prediction import Prediction, PredictionSettings
 
 
 @dataclass(frozen=True)
 class Part:
     """`rows` are its places among the kept bins, and `columns` those of its output."""
 
-    prediction: "Prediction"
+    prediction: Prediction
     rows: Array
     columns: list[int]
 
@@ -33,8 +32,14 @@ class Part:
 class Joint(Tabulated):
     """A part that needs the theory but has no table of its own is tabulated whole."""
 
-    def __init__(self, built: Sequence[tuple["Prediction", Array]], request: Request) -> None:
-        super().__init__(None, request)
+    binned_like_data = True
+
+    def __init__(self, settings: Sequence[PredictionSettings], request: Request) -> None:
+        super().__init__(settings, request)
+        built = []
+        for number, (observed, rows) in enumerate(split(request.observed, len(settings))):
+            with in_part(number + 1):
+                built.append((Prediction(settings[number], observed, request.reader), rows))
         self.parts: list[Part] = []
         self._size = len(request.observed.kept)
         slow: list[str] = []
@@ -118,6 +123,15 @@ class Joint(Tabulated):
             elif self._whole[number]:
                 values += table[f"{number}.derived"].tolist()
         return dict(zip(self.derived, values, strict=True))
+
+
+@contextmanager
+def in_part(number: int) -> Iterator[None]:
+    """Name the part of the prediction in any `InputError` that is raised within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In part {number} of `prediction`: {error}") from None
 
 
 def split(observed: Observed, count: int) -> list[tuple[Observed, Array]]:

@@ -1,52 +1,21 @@
 """A kind's output, taken through the window and the cuts."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..common import options
 from ..common.arrays import Array
 from ..common.errors import InputError, warn
 from ..inputs.bins.bins import Bins, Grid
 from ..inputs.options.data import Observed, load_like_data
-from ..inputs.options.window import WindowSettings, load_window, parse_window
+from ..inputs.options.window import WindowSettings, load_window
 from ..inputs.reading.reader import Reader
 from ..inputs.tables.digest import fingerprints
-from ..inputs.tables.sources import Sources, parse_sources
+from ..inputs.tables.sources import Sources
 from .base.kind import Kind, Request
 from .base.tabulated import Tabulated, Tabulation
-from .joint import Joint, split
-from .kinds.angular import Angular
-from .kinds.bao import Bao
-from .kinds.bao_template import BaoTemplate
-from .kinds.cl import Bandpowers
-from .kinds.emulator import Emulator
-from .kinds.function import Function, Subclassed
-from .kinds.galaxy_eft import GalaxyEft
-from .kinds.galaxy_pk import GalaxyPower
-from .kinds.linear import Linear
-from .kinds.matter_pk import MatterPower
-from .kinds.provider import Provided
-
-KINDS: dict[str, type[Kind]] = {
-    "linear": Linear,
-    "function": Function,
-    "provider": Provided,
-    "bao": Bao,
-    "cl": Bandpowers,
-    "matter_pk": MatterPower,
-    "galaxy_pk": GalaxyPower,
-    "galaxy_eft": GalaxyEft,
-    "bao_template": BaoTemplate,
-    "angular": Angular,
-    "emulator": Emulator,
-}
-_SHARED = ("window", "offset")
-# These know nothing of the bins, so their output is paired with the data by position.
-_POSITIONAL = (Linear, Function, Provided, Subclassed)
 
 
 @dataclass(frozen=True)
@@ -61,37 +30,6 @@ class PredictionSettings:
     python_path: str | None
 
 
-def parse_prediction(
-    value: Any, tag: str, python_path: str | None, subclassed: bool
-) -> PredictionSettings:
-    if subclassed:
-        kind: type[Kind] = Subclassed
-        allowed = [*options.option_names(kind.options), *_SHARED]
-        given = options.mapping(value or {}, "prediction (of a subclass with predict)", allowed)
-    elif isinstance(value, list | tuple) and value and all(isinstance(x, Mapping) for x in value):
-        parts = []
-        for number, part in enumerate(value, 1):
-            with _in_part(number):
-                parts.append(parse_prediction(part, tag, python_path, subclassed))
-        return PredictionSettings(Joint, tuple(parts), None, (), tag, python_path)
-    elif isinstance(value, Mapping):
-        kind = KINDS[options.choice(value.get("kind"), "prediction.kind", KINDS)]
-        keys = dict.fromkeys(["kind", *options.option_names(kind.options), *_SHARED])
-        given = options.mapping(value, "prediction", keys)
-        del given["kind"]
-    else:
-        raise InputError(
-            f"`prediction` must be a mapping with a `kind` ({', '.join(KINDS)}), or a list of "
-            f"them; got {value!r}."
-        )
-    window = parse_window(given.pop("window"), "prediction.window") if "window" in given else None
-    # A kind with an `offset` of its own adds it before the window.
-    is_shared = "offset" in given and "offset" not in options.option_names(kind.options)
-    offset = parse_sources(given.pop("offset"), "prediction.offset") if is_shared else ()
-    own: Any = options.parse_into(kind.options, given, "prediction")
-    return PredictionSettings(kind, own, window, offset, tag, python_path)
-
-
 class Prediction:
     """On the kept bins, mu = offset + matrix @ output(...). No `matrix` means the identity.
 
@@ -103,14 +41,13 @@ class Prediction:
         if settings.window is not None:
             loaded = load_window(settings.window, observed.bins, observed.kept, reader)
             window, grids = loaded.matrix, loaded.grids
-        elif settings.kind in _POSITIONAL:
+        elif settings.kind.by_position:
             _warn_if_unsorted(observed.bins)
-        elif settings.kind not in (Joint, Emulator):
+        elif not settings.kind.binned_like_data:
             _warn_of_unused_windows(observed.kept_bins)
         tag, python_path = settings.tag, settings.python_path
         request = Request(observed, reader, tag, python_path, window is not None, grids)
-        own = _parts(settings.own, observed, reader) if settings.kind is Joint else settings.own
-        self.kind = kind = settings.kind(own, request)
+        self.kind = kind = settings.kind(settings.own, request)
         self.fingerprints = dict(kind.fingerprints)
         self.offset = np.zeros(len(observed.kept))
         if settings.offset:
@@ -172,24 +109,6 @@ class Prediction:
                 "vector of that length."
             )
         return values.ravel()
-
-
-def _parts(
-    parts: tuple[PredictionSettings, ...], observed: Observed, reader: Reader
-) -> list[tuple[Prediction, Array]]:
-    built: list[tuple[Prediction, Array]] = []
-    for part, (own, rows) in zip(parts, split(observed, len(parts)), strict=True):
-        with _in_part(len(built) + 1):
-            built.append((Prediction(part, own, reader), rows))
-    return built
-
-
-@contextmanager
-def _in_part(number: int) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"In part {number} of `prediction`: {error}") from None
 
 
 def _warn_of_unused_windows(bins: Bins) -> None:

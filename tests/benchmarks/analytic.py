@@ -6,7 +6,8 @@ import numpy as np
 from cobaya import get_model
 
 from cobaya_shrinkage.inputs.reading.reader import Reader
-from cobaya_shrinkage.predictions.prediction import Prediction, parse_prediction
+from cobaya_shrinkage.predictions.parsing import parse_prediction
+from cobaya_shrinkage.predictions.prediction import Prediction
 from tests.benchmarks.timing import Result, medians, seconds
 from tests.helpers import info_of, observed_of
 from tests.predictions.cosmologies import cosmology

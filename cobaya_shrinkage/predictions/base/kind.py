@@ -51,6 +51,12 @@ class Kind(ABC):
     of_one_sample = False
     # It is meant to be fitted with `linear_nuisance`.
     needs_broadband = False
+    # It knows nothing of the bins, so its output is paired with the data by position.
+    by_position = False
+    # Its output needs none of the bandpower windows that the data's file may hold.
+    binned_like_data = False
+    # It runs the user's code, which may be slow even if it asks nothing of a theory.
+    is_own_code = False
 
     def __init__(self, settings: Any, request: Request) -> None:
         # Cobaya's default for each input parameter, or None, and the label of each derived one.

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.constants import speed_of_light
 from scipy.integrate import quad
 
 from ...common import options
 from ...common.arrays import Array
 from ...common.errors import InputError
-from ..kinds.bao import C_KM_S
+
+C_KM_S = speed_of_light / 1000
 
 
 def parse_fiducial(value: Any, name: str) -> float:

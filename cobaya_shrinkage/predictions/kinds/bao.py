@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.constants import speed_of_light
 
 from ...common import options
 from ...common.arrays import Array
@@ -17,9 +16,9 @@ from ...inputs.tables.digest import fingerprints
 from ...inputs.tables.sources import Sources, parse_sources
 from ..base.kind import Kind, Request
 from ..cosmology.cold_matter import cold_fsigma8
+from ..cosmology.dilation import C_KM_S
 from ..cosmology.power import with_some_past
 
-C_KM_S = speed_of_light / 1000
 _DISTANCE, _HUBBLE, _DRAG = "angular_diameter_distance", "Hubble", "rdrag"
 
 

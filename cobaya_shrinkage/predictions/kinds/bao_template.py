@@ -15,10 +15,9 @@ from ...common.options import option
 from ..base.kind import Request
 from ..base.priors import Gaussian, renamed, tagged, uniform
 from ..base.tabulated import Tabulation
-from ..cosmology.dilation import Dilation, Geometry, dilated
+from ..cosmology.dilation import C_KM_S, Dilation, Geometry, dilated
 from ..cosmology.linear_shape import LinearShapes, spline_at, spline_coefficients
 from ..cosmology.multipoles import MultipoleOptions, OnMultipoles
-from .bao import C_KM_S
 
 # The model is even in mu, so half of the nodes serve.
 _MU, _MU_WEIGHTS = (each[8:] for each in roots_legendre(16))

@@ -42,6 +42,7 @@ class Emulator(Kind):
     """`fit` is on the kept bins, and `volume` that of the mean simulation at each of `points`."""
 
     options = EmulatorOptions
+    binned_like_data = True
     fit: PolynomialFit
 
     def __init__(self, settings: EmulatorOptions, request: Request) -> None:

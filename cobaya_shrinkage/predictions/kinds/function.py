@@ -50,6 +50,8 @@ class OwnCode(Kind):
     """With `linear_terms`, the code returns the prediction and a template for each, by name."""
 
     options: ClassVar[type] = CodeOptions
+    by_position = True
+    is_own_code = True
 
     def __init__(self, settings: CodeOptions, request: Request) -> None:
         super().__init__(settings, request)

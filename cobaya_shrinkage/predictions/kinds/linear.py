@@ -24,6 +24,7 @@ class LinearOptions:
 
 class Linear(Kind):
     options = LinearOptions
+    by_position = True
 
     def __init__(self, settings: LinearOptions, request: Request) -> None:
         super().__init__(settings, request)

@@ -24,6 +24,7 @@ class ProviderOptions:
 
 class Provided(Kind):
     options = ProviderOptions
+    by_position = True
 
     def __init__(self, settings: ProviderOptions, request: Request) -> None:
         super().__init__(settings, request)

@@ -14,7 +14,8 @@ from ...inputs.options.settings import parse_settings
 from ...predictions.base.averaging import inferred_edges
 from ...predictions.cosmology.angular_covariance import BinnedSpectrum, analytic_components
 from ...predictions.cosmology.tracers import Tracer
-from ...predictions.prediction import Prediction, parse_prediction
+from ...predictions.parsing import parse_prediction
+from ...predictions.prediction import Prediction
 from ...stats.covariance.fitted_target import Components
 from ...stats.covariance.smooth.grids import Places
 from ...stats.templates import Templates

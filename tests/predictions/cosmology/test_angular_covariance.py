@@ -11,7 +11,8 @@ from cobaya_shrinkage import InputError, fit_linear
 from cobaya_shrinkage.inputs.reading.reader import Reader
 from cobaya_shrinkage.model.building import load_instances
 from cobaya_shrinkage.predictions.base.averaging import inferred_edges
-from cobaya_shrinkage.predictions.prediction import Prediction, parse_prediction
+from cobaya_shrinkage.predictions.parsing import parse_prediction
+from cobaya_shrinkage.predictions.prediction import Prediction
 from tests.helpers import info_of, model_of, observed_of, toy
 from tests.predictions.cosmologies import cosmology
 from tests.predictions.kinds.test_angular import Z, distribution, table
