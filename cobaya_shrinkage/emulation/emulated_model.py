@@ -16,7 +16,7 @@ from ..common.errors import OutsideDomain
 from ..model.building import Instance
 from ..output.quiet import quiet
 from ..plugin.block import Block
-from ..plugin.evaluation.helper_theories import RecentResults
+from ..plugin.evaluation.cache import RecentResults
 from ..plugin.internals.dependencies import forget_states, in_order_of_calls
 from ..plugin.likelihood import Predicted, ShrinkageLikelihood
 from ..plugin.loading.setup import Setup

@@ -14,7 +14,7 @@ from ..common.arrays import Array
 from ..common.errors import InputError, listing
 from ..model.building import Instance
 from ..output.quiet import quiet
-from ..plugin.evaluation.helper_theories import Stage
+from ..plugin.evaluation.cache import Stage
 from ..plugin.internals.dependencies import needed_by
 from ..predictions.base.tabulated import Tabulated, Tabulation
 

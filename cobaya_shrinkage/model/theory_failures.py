@@ -9,7 +9,7 @@ import numpy as np
 from ..common.errors import listing
 from ..output.numbers import number
 from ..output.quiet import quiet
-from ..plugin.evaluation.helper_theories import PredictionHelper
+from ..plugin.evaluation.cache import PredictionHelper
 from ..plugin.internals.dependencies import in_order_of_calls, inputs_upstream
 from .building import Point
 from .chains import Chain

@@ -22,7 +22,7 @@ from ..stats.likelihood.residual_likelihood import ResidualLikelihood
 from ..stats.templates import Templates
 from .block import OPTIONS, Block, method_of, parse_block, plain
 from .boltzmann import ask_for_enough, share_with_class
-from .evaluation.helper_theories import (
+from .evaluation.cache import (
     PredictionHelper,
     RecentResults,
     TableHelper,

@@ -4,7 +4,7 @@ from typing import Any
 
 from ...common.errors import listing, warn
 from ...predictions.prediction import Prediction
-from ..evaluation.helper_theories import Stage
+from ..evaluation.cache import Stage
 from ..loading.setup import Setup
 from ..parameters import alpha_name, check_sampled_alpha, quad_name, varied_params
 from .calibrating import calibrate_in_model
