@@ -16,10 +16,10 @@ from ..common.errors import OutsideDomain
 from ..model.building import Instance
 from ..output.quiet import quiet
 from ..plugin.block import Block
-from ..plugin.evaluation.cache import RecentResults
-from ..plugin.internals.dependencies import forget_states, in_order_of_calls
-from ..plugin.likelihood import Predicted, ShrinkageLikelihood
-from ..plugin.loading.setup import Setup
+from ..plugin.evaluation.predictor import Predicted, Predictor
+from ..plugin.internals.dependencies import in_order_of_calls
+from ..plugin.internals.states import forget_states
+from ..plugin.likelihood import ShrinkageLikelihood
 from ..predictions.base.tabulated import Tabulation
 from .slow_parts import DERIVED, theories_with_outputs
 
@@ -49,7 +49,7 @@ class _EmulatedPart(Theory):
 class _Emulated(ShrinkageLikelihood):
     """Stands before the user's own class, and shares the exact likelihood's `Setup`."""
 
-    _exact: Any
+    _exact: ShrinkageLikelihood
     _is_rough: Callable[[], bool]
 
     get_requirements = ShrinkageLikelihood.get_requirements
@@ -60,18 +60,22 @@ class _Emulated(ShrinkageLikelihood):
     def initialize_with_provider(self, provider: Any) -> None:
         Likelihood.initialize_with_provider(self, provider)
 
-    def _setup_for(self, block: Block) -> Setup:
-        return self._exact._setup
+    def _make_predictor(self, block: Block) -> Predictor:
+        return _EmulatedPredictor(self, block, self._exact._predictor.setup)
 
-    def _prediction_requirements(self) -> dict[str, Any]:
-        return {"emulated_" + self.get_name(): None}
 
-    def _table(self, params: Mapping[str, float]) -> Tabulation:
-        return self.provider.get_result("emulated_" + self.get_name())
+class _EmulatedPredictor(Predictor):
+    """Takes its table from an `_EmulatedPart`."""
+
+    def requirements(self) -> dict[str, object]:
+        return {"emulated_" + self.likelihood.get_name(): None}
+
+    def table(self, params: Mapping[str, float]) -> Tabulation:
+        return self.likelihood.provider.get_result("emulated_" + self.likelihood.get_name())
 
     def _predict(self, params: Mapping[str, float]) -> Predicted:
         """A rough table may be unphysical, such as a negative spectrum under a root."""
-        if not self._is_rough():
+        if not self.likelihood._is_rough():
             return super()._predict(params)
         try:
             with np.errstate(all="ignore"):
@@ -143,7 +147,7 @@ class EmulatedModel:
         for component in (*self._theories.values(), *self.model.likelihood.values()):
             forget_states(component)
         for likelihood in self._emulated:
-            likelihood._recent = RecentResults()
+            likelihood._predictor.predictions.recent.clear()
 
     def use_tables(self, tables: Mapping[str, Tabulation]) -> None:
         """These at every point."""

@@ -40,10 +40,10 @@ def find_slow_parts(instances: Sequence[Instance]) -> dict[str, list[str]]:
     """
     model, parts = instances[0].model, {}
     for instance in instances:
-        helper = instance.likelihood._table_helper
+        helper = instance.predictor.tables.stage
         if helper is not None:
             parts[instance.name] = _moved_by(model, [helper])
-        elif instance.likelihood._prediction_requirements() or _is_slow_code(instance):
+        elif instance.predictor.requirements() or _is_slow_code(instance):
             parts[instance.name] = instance.varied
     parts = {name: variables for name, variables in parts.items() if variables}
     if variables := _moved_by(model, theories_with_outputs(model, list(parts))):
@@ -92,9 +92,9 @@ def call(model: Any, parts: Sequence[str], point: Array) -> Call:
 
 def _table_of(likelihood: Any) -> Tabulation:
     """A kind that has no table is tabulated whole."""
-    params, prediction = likelihood.current_state["params"], likelihood._prediction
+    params, prediction = likelihood.current_state["params"], likelihood._predictor.prediction
     if isinstance(prediction.kind, Tabulated):
-        return likelihood._table(params)
+        return likelihood._predictor.table(params)
     return {"output": np.array(prediction.output(likelihood.provider, params), dtype=float)}
 
 
@@ -104,7 +104,8 @@ def _is_slow_code(instance: Instance) -> bool:
         return False
     start = time.perf_counter()
     instance.likelihood.current_prediction()
-    has_theory = any(needed_by(instance.model, instance.likelihood) - {instance.likelihood._helper})
+    own = instance.predictor.predictions.stage
+    has_theory = any(needed_by(instance.model, instance.likelihood) - {own})
     return has_theory or time.perf_counter() - start > SLOW
 
 

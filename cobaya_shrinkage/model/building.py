@@ -10,7 +10,7 @@ import numpy as np
 from cobaya.component import get_component_class
 from cobaya.input import get_info_path, split_prefix
 from cobaya.log import LoggedError
-from cobaya.model import get_model
+from cobaya.model import Model, get_model
 from cobaya.tools import deepcopy_where_possible
 from cobaya.yaml import InputSyntaxError, yaml_load_file
 
@@ -22,11 +22,13 @@ from ..inputs.options.method import declares_exact
 from ..inputs.options.target import TargetChoice
 from ..output.quiet import quiet
 from ..plugin.block import Block
+from ..plugin.evaluation.predictor import Predictor
 from ..plugin.likelihood import ShrinkageLikelihood
 from ..plugin.loading.setup import Setup
-from ..plugin.parameters import alpha_name, reference_values, varied_params
+from ..plugin.parameters import alpha_name, reference_values
 from ..plugin.stored_chains.post import combined_input
 from ..predictions.base.kind import Kind
+from ..predictions.residual import with_priors
 from ..stats.likelihood.method import Method
 from ..stats.likelihood.residual_likelihood import ResidualLikelihood
 from ..stats.templates import Templates
@@ -39,8 +41,13 @@ _MODEL_BLOCKS = ("params", "likelihood", "prior", "theory", "packages_path", "au
 class Instance:
     """One ShrinkageLikelihood in its model."""
 
-    model: Any
-    likelihood: Any
+    model: Model
+    likelihood: ShrinkageLikelihood
+
+    @property
+    def predictor(self) -> Predictor:
+        """What the likelihood keeps from its subclasses."""
+        return self.likelihood._predictor
 
     @property
     def name(self) -> str:
@@ -48,19 +55,19 @@ class Instance:
 
     @property
     def setup(self) -> Setup:
-        return self.likelihood._setup
+        return self.predictor.setup
 
     @property
     def block(self) -> Block:
-        return self.likelihood._block
+        return self.predictor.block
 
     @property
     def kind(self) -> Kind:
-        return self.likelihood._prediction.kind
+        return self.predictor.kind
 
     @cached_property
     def varied(self) -> list[str]:
-        return varied_params(self.model, self.likelihood)
+        return self.predictor.varied
 
     @cached_property
     def measurement(self) -> Measurement:
@@ -100,10 +107,16 @@ class Instance:
     def rotated_residual(self, point: Mapping[str, float]) -> Array:
         return self.setup.likelihood.basis.rotate(self.setup.observed.data - self.predict(point))
 
+    def current_templates(self) -> Templates | None:
+        """Give the prediction's own linear terms at the last point, if it has any."""
+        if not self.kind.amplitudes:
+            return None
+        return with_priors(self.predictor.prediction, self.predictor.current_columns())
+
     def templates_at(self, point: Mapping[str, float]) -> Templates | None:
         """All the linear terms: those of `linear_nuisance`, and the prediction's at this point."""
         self.predict(point)
-        varying, fixed = self.likelihood._current_templates(), self.measurement.templates
+        varying, fixed = self.current_templates(), self.measurement.templates
         return fixed if varying is None else varying.joined(fixed)
 
     def residual_and_likelihood(
@@ -111,7 +124,9 @@ class Instance:
     ) -> tuple[Array, ResidualLikelihood]:
         """The rotated residual, and ln L as a function of it under the templates of this point."""
         self.predict(point)
-        return self.likelihood._from_helper(self.likelihood.current_state["params"])[:2]
+        predicted = self.predictor.predictions.get(self.likelihood.current_state["params"], None)
+        assert predicted is not None
+        return predicted[:2]
 
 
 def read_input(file: str | Path) -> dict[str, Any]:
@@ -193,5 +208,5 @@ def _our_class(name: str, block: Mapping[str, Any]) -> Any:
     return found if isinstance(found, type) and issubclass(found, ShrinkageLikelihood) else None
 
 
-def reference_point(model: Any) -> Point:
+def reference_point(model: Model) -> Point:
     return reference_values(model.prior)

@@ -22,7 +22,7 @@ def differentiate(instance: Instance, point: Point, must_converge: bool = True) 
     if not instance.varied:
         raise InputError(f"No sampled parameter moves the prediction of {instance.name}.")
     prediction = instance.predict(point)
-    templates = instance.likelihood._current_templates()
+    templates = instance.current_templates()
     errors = np.sqrt(instance.measurement.shrunk.sample.variances)
     columns, steps = [], []
     for name in instance.varied:
@@ -49,7 +49,7 @@ def differentiate(instance: Instance, point: Point, must_converge: bool = True) 
         bins=observed.kept,
         size=observed.size,
         prediction=prediction,
-        templates=templates and templates.columns,
+        templates=None if templates is None else templates.columns,
     )
 
 

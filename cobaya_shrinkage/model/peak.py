@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..numerics.differences import within
+from ..plugin.internals.dependencies import unchecked_log_posterior
 
 # In conditional standard deviations: large enough to rise above a Boltzmann code's noise.
 _GRADIENT_STEP, _CURVATURE_STEP = 0.02, 0.3
@@ -25,9 +26,7 @@ class Posterior:
 
     def __call__(self, point: Array) -> float:
         try:
-            return float(
-                self.model.logposterior(point, return_derived=False, _no_check=True).logpost
-            )
+            return unchecked_log_posterior(self.model, point)
         except LoggedError as error:
             raise InputError(str(error)) from None
 

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from cobaya.model import Model
+from cobaya.theory import Theory
 
 from ..common.errors import listing
 from ..output.numbers import number
 from ..output.quiet import quiet
-from ..plugin.evaluation.cache import PredictionHelper
-from ..plugin.internals.dependencies import in_order_of_calls, inputs_upstream
+from ..plugin.evaluation.cache import PredictionStage
+from ..plugin.internals.dependencies import in_order_of_calls
+from ..plugin.internals.states import is_up_to_date
 from .building import Point
 from .chains import Chain
 
@@ -25,7 +28,7 @@ class _Trial(NamedTuple):
     failure: str | None
 
 
-def lost_near_chain(model: Any, chain: Chain) -> list[str]:
+def lost_near_chain(model: Model, chain: Chain) -> list[str]:
     """A warning, from trials on both sides of the chain along each parameter's degeneracy."""
     names = chain.sampled
     mean, covariance = np.array(chain.samples.mean(names)), chain.samples.cov(names)
@@ -38,7 +41,7 @@ def lost_near_chain(model: Any, chain: Chain) -> list[str]:
     return _warning(failed, f"within {_REACH} sigma of the posterior's mean", "This chain was")
 
 
-def lost_near_reference(model: Any, point: Point) -> list[str]:
+def lost_near_reference(model: Model, point: Point) -> list[str]:
     """A warning, from trials towards both ends of each parameter's prior.
 
     The posterior is not known yet. A failure counts if the last point that works before it is
@@ -60,7 +63,7 @@ def lost_near_reference(model: Any, point: Point) -> list[str]:
 
 
 def _near_failure(
-    model: Any, name: str, start: _Trial, bad: _Trial, spread: float
+    model: Model, name: str, start: _Trial, bad: _Trial, spread: float
 ) -> _Trial | None:
     """Bisects until the edge is found, or the posterior has fallen off before it."""
     origin, good, best = start.point[name], start, start.log_posterior
@@ -76,18 +79,18 @@ def _near_failure(
     return bad
 
 
-def _theories(model: Any) -> list[Any]:
+def _theories(model: Model) -> list[Theory]:
     """In their order of computation. Our own helper fails only on purpose."""
     theories = [each for each in in_order_of_calls(model) if each in model.theory.values()]
-    return [each for each in theories if not isinstance(each, PredictionHelper)]
+    return [each for each in theories if not isinstance(each, PredictionStage)]
 
 
-def _theory_params(model: Any) -> list[str]:
+def _theory_params(model: Model) -> list[str]:
     theories = set(_theories(model))
     return [name for name, users in model.sampled_dependence.items() if theories & set(users)]
 
 
-def _trial(model: Any, wanted: Mapping[str, float]) -> _Trial:
+def _trial(model: Model, wanted: Mapping[str, float]) -> _Trial:
     """Just within the priors' ranges. What an external prior excludes is not lost."""
     ranges = (pdf.interval(0.9998) for pdf in model.prior.pdf)
     point = {
@@ -106,21 +109,13 @@ def _trial(model: Any, wanted: Mapping[str, float]) -> _Trial:
     return _Trial(point, result.logpost, theory and f"{theory} fails")
 
 
-def _failed_theory(model: Any) -> str | None:
-    """The first whose state is not that of the last point."""
-    for theory in _theories(model):
-        held = getattr(theory, "_current_state", {"params": {}})
-        inputs = inputs_upstream(model, theory)
-        values = [held["params"].get(name) for name in theory.input_params]
-        values += held.get("dependency_params") or [None] * len(inputs)
-        wanted = [model.provider.params[name] for name in (*theory.input_params, *inputs)]
-        if not all(map(np.array_equal, values, wanted)):
-            return theory.get_name()
-    return None
+def _failed_theory(model: Model) -> str | None:
+    """Name the first theory that has no result for the last point."""
+    return next((x.get_name() for x in _theories(model) if not is_up_to_date(model, x)), None)
 
 
 @contextmanager
-def _raising(theories: list[Any]) -> Iterator[None]:
+def _raising(theories: list[Theory]) -> Iterator[None]:
     before = [theory.stop_at_error for theory in theories]
     for theory in theories:
         theory.stop_at_error = True

@@ -6,17 +6,19 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
+from cobaya.model import Model
+from cobaya.parameterization import Parameterization
+from cobaya.prior import Prior
 from scipy.special import expit, ndtri
+from scipy.stats.distributions import rv_frozen
 
-from ..common.errors import Finding, InputError, warn
+from ..common.errors import InputError
 from ..predictions.base.kind import latex_name
-from ..stats.alpha_prior import Beta, LogitRange, power_at_one
-from ..stats.likelihood.method import ADVISED, DEFAULT_BETA, Method
-from ..stats.likelihood.residual_likelihood import SampledAlpha
-from .loading.setup import Setup
+from ..stats.alpha_prior import Beta, LogitRange
+from ..stats.likelihood.method import Method
+from ..stats.likelihood.residual_likelihood import ResidualLikelihood, SampledAlpha
 
-# Cobaya writes eight digits, so a chain cannot tell values of alpha this close to 1 apart.
-_LOGIT_LOST_IN_CHAIN = math.log(1e5)
+_ANY_ALPHA = LogitRange(0.0, 1.0)
 
 
 def alpha_name(tag: str) -> str:
@@ -53,11 +55,13 @@ def _is_ours(name: str, block: Mapping[str, Any]) -> bool:
     return "tag" in block or getattr(named, "__name__", str(named)).endswith("ShrinkageLikelihood")
 
 
-def own_params(tag: str, method: Method, typical: LogitRange | None) -> dict[str, Any]:
+def own_params(tag: str, method: Method, likelihood: ResidualLikelihood | None) -> dict[str, Any]:
+    """Give Cobaya's entries for alpha and q. A sampled alpha starts where `likelihood` puts it."""
     subscript = latex_name(tag)
     alpha: dict[str, Any] = {"derived": True, "min": 0, "max": 1}
     if method.shrinkage == "sample":
-        alpha = {"prior": _beta(method.beta_prior), **_start(typical or LogitRange(0.0, 1.0))}
+        typical = likelihood.typical if isinstance(likelihood, SampledAlpha) else _ANY_ALPHA
+        alpha = {"prior": _beta(method.beta_prior), **_start(typical)}
     return {
         alpha_name(tag): {**alpha, "latex": rf"\alpha_{subscript}"},
         quad_name(tag): {"derived": True, "latex": f"q_{subscript}"},
@@ -73,10 +77,15 @@ def complete_entries(entries: Any, defaults: Mapping[str, Any]) -> None:
             entries[name] = {**deepcopy(dict(default)), **(entry or {})}
 
 
-def reference_values(prior: Any) -> dict[str, float]:
+def pdf_of(model: Model, name: str) -> rv_frozen:
+    """Give the prior of a sampled parameter."""
+    return model.prior.pdf[model.prior.params.index(name)]
+
+
+def reference_values(prior: Prior) -> dict[str, float]:
     """The centre of each parameter's `ref`, or else of its prior."""
 
-    def centre(ref: Any, pdf: Any) -> float:
+    def centre(ref: rv_frozen | float, pdf: rv_frozen) -> float:
         if hasattr(ref, "median"):
             return float(ref.median())
         return float(pdf.median() if np.isnan(ref) else ref)
@@ -84,7 +93,7 @@ def reference_values(prior: Any) -> dict[str, float]:
     return dict(zip(prior.params, map(centre, prior.ref_pdf, prior.pdf), strict=True))
 
 
-def reference_inputs(parameterization: Any, prior: Any) -> dict[str, Any]:
+def reference_inputs(parameterization: Parameterization, prior: Prior) -> dict[str, Any]:
     """Every input parameter there: sampled, fixed, or a function of the others."""
     return dict(parameterization.to_input(reference_values(prior)))
 
@@ -103,46 +112,6 @@ def _start(typical: LogitRange) -> dict[str, Any]:
     return {"ref": _beta((shapes[0], shapes[1])), "proposal": float(f"{step:.3g}")}
 
 
-def check_sampled_alpha(model: Any, name: str, setup: Setup) -> None:
-    """The user's `params` block, or the chain under `post`, may have replaced our prior."""
-    likelihood = setup.likelihood
-    assert isinstance(likelihood, SampledAlpha)
-    bins = setup.digest["bins"]
-    value = model.parameterization.constant_params().get(name)
-    if value is not None and not (0 <= value < 1 or (value == 1 and likelihood.rank == bins)):
-        raise InputError(
-            f"{name} is fixed at {value}. It must lie in [0, 1], and below 1 unless there are "
-            f"more mocks than the {bins} bins."
-        )
-    if name not in model.prior.params:
-        return
-    prior = model.parameterization.sampled_params_info()[name]["prior"]
-    pdf = model.prior.pdf[model.prior.params.index(name)]
-    low, high = pdf.support()
-    unstated = isinstance(prior, Mapping) and not {"min", "max", "loc", "scale"} & set(prior)
-    if unstated or not 0 <= low < high <= 1:
-        raise InputError(
-            f"The prior of {name}, {prior}, must lie within [0, 1] and state its bounds, which "
-            "GetDist needs: {dist: beta, a: 2, b: 2, min: 0, max: 1}, with shapes above 0."
-        )
-    shapes = beta_in_force(prior)
-    if shapes != setup.method.beta_prior:
-        _report_other_prior(name, prior, setup.method.beta_prior)
-        tail = (1.0, pdf.kwds["b"] if pdf.dist.name == "beta" else 1.0)
-        if high == 1 and power_at_one(likelihood.form, bins, likelihood.rank, tail) <= 0:
-            raise InputError(
-                f"Under the prior {prior} the posterior of {name} is improper at 1, as there are "
-                f"too few mocks. Remove {name} from `params`, and use {ADVISED}."
-            )
-    if likelihood.typical.centre > _LOGIT_LOST_IN_CHAIN:
-        too_close = (
-            f"1 - {name} will be near {math.exp(-likelihood.typical.centre):.0e}, which the eight "
-            "digits of a chain file cannot hold. `shrinkage: marginalize` has the same posterior, "
-            "which is hardly shrunk."
-        )
-        warn(Finding(f"{too_close} To shrink, use ", ADVISED, "."))
-
-
 def beta_in_force(prior: Any) -> Beta | None:
     """The shapes of a Cobaya prior that is a Beta on [0, 1]."""
     prior = prior if isinstance(prior, Mapping) else {"min": prior[0], "max": prior[1]}
@@ -150,24 +119,3 @@ def beta_in_force(prior: Any) -> Beta | None:
         return None
     shapes = {"uniform": (1.0, 1.0), "beta": (prior.get("a"), prior.get("b"))}
     return shapes.get(prior.get("dist", "uniform"))  # type: ignore[return-value]
-
-
-def _report_other_prior(name: str, prior: Any, wanted: Beta) -> None:
-    if wanted != DEFAULT_BETA:
-        raise InputError(
-            f"`beta_prior` is {list(wanted)}, but the prior in force for {name} is {prior}, from "
-            "`params` or from the chain being post-processed. Set it in one place; under `post`, "
-            f"that is `add: params: {name}: prior:`."
-        )
-    warn(f"The prior of {name} is {prior}, from `params` or the old chain, not `beta_prior`.")
-
-
-def varied_params(model: Any, likelihood: Any) -> list[str]:
-    """The sampled parameters that move this likelihood's prediction."""
-    sources = model.parameterization.input_dependencies
-    alpha = alpha_name(likelihood.tag)
-    return [
-        name
-        for name, components in model.sampled_dependence.items()
-        if likelihood in components and name != alpha and name not in sources.get(alpha, ())
-    ]

@@ -120,5 +120,5 @@ def test_a_parameter_without_effect_at_ref_is_warned_of_until_ref_is_moved(in_tm
         params = {**THETA, "theta0": {**THETA["theta0"], "ref": ref}}
         info = info_for(in_tmp, "scaled", params)
         assert derivatives(in_tmp, info, "--force") == 0
-        warnings = get_model(info).likelihood["fit"]._setup.warnings
+        warnings = get_model(info).likelihood["fit"]._predictor.setup.warnings
         assert any("does not change with theta1" in text for text in warnings) == warned

@@ -55,7 +55,10 @@ def test_likelihood_is_the_integral_over_the_amplitudes(tmp_path, n, method, ter
     point = {**POINT, "alpha_shrink": 0.7} if "alpha_shrink" in model.prior.params else POINT
     model.loglike({**point, "theta1": -1.0})
     found, derived = model.loglike(point)
-    plain, (line, templates) = model.likelihood["fit"]._setup.likelihood, with_templates(0, **POINT)
+    plain, (line, templates) = (
+        model.likelihood["fit"]._predictor.setup.likelihood,
+        with_templates(0, **POINT),
+    )
     mean, sigma = (0.3, np.inf) if terms is TERMS else (0, 2)
     bumps, waves = np.linspace(-4.5, 4.5, 41), 0.4 * np.sinh(np.linspace(-4, 4, 49))
     values = [

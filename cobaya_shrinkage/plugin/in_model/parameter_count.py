@@ -1,18 +1,17 @@
 """What `n_params` should be under the priors of the sampled parameters."""
 
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
+from cobaya.model import Model
 
 from ...common.arrays import Array
 from ...common.errors import Finding, warn
-from ...predictions.prediction import Prediction
 from ...stats.forms import hartlap_factor, make_form
 from ...stats.likelihood.method import ADVISED
 from ...stats.likelihood.priors import constrained_count, linear_model
+from ..evaluation.predictor import Predictor
 from ..loading.setup import Setup
-from ..parameters import varied_params
 from .priors import separate_priors
 
 
@@ -49,9 +48,13 @@ def _sizes(setup: Setup) -> tuple[int, int]:
     return round(setup.likelihood.form.width) + 1, setup.digest["bins"]
 
 
-def warn_of_wrong_count(likelihood: Any, model: Any, setup: Setup, prediction: Prediction) -> None:
-    """No prediction can be made yet, so what has no design or fixed template counts as 0 to 1."""
-    varied, kind = varied_params(model, likelihood), prediction.kind
+def warn_of_wrong_count(predictor: Predictor) -> None:
+    """Warn at start-up if `n_params` cannot be right.
+
+    No prediction can be made yet, so what has no design or fixed template counts as 0 to 1.
+    """
+    model, setup, prediction = predictor.model, predictor.setup, predictor.prediction
+    varied, kind = predictor.varied, predictor.kind
     basis, terms = setup.likelihood.basis, setup.likelihood.rotated
     total = len(varied) + len(kind.amplitudes) + (terms.count if terms else 0)
     weights = np.sqrt(hartlap_factor(*_sizes(setup)) / basis.variances(1.0, 0.0))[:, None]
@@ -70,7 +73,7 @@ def warn_of_wrong_count(likelihood: Any, model: Any, setup: Setup, prediction: P
         warn(message)
 
 
-def are_direct(model: Any, varied: list[str], inputs: Collection[str]) -> bool:
+def are_direct(model: Model, varied: list[str], inputs: Collection[str]) -> bool:
     """Whether each is an input, and no other input is a function of it."""
     functions = model.parameterization.input_dependencies
     return set(varied) <= set(inputs) and not any(functions.get(name) for name in inputs)

@@ -13,6 +13,7 @@ from ...numerics.differences import derivative, within
 from ...output.quiet import quiet
 from ...stats.likelihood.priors import Priors
 from ..internals import frames as cobaya_frames
+from ..parameters import pdf_of
 from ..stored_chains.post import combined_input
 
 # From the model's input parameters to a log density.
@@ -24,7 +25,7 @@ _STEP = 0.01
 
 def separate_priors(model: Model, names: Sequence[str]) -> Priors:
     """Read those under `params`. A heavy tail may have no variance, so its core gives its width."""
-    pdfs = [model.prior.pdf[model.prior.params.index(name)] for name in names]
+    pdfs = [pdf_of(model, name) for name in names]
     bounded = np.array([pdf.dist.name in _RANGES for pdf in pdfs], dtype=bool)
     widths = [
         pdf.std() if is_range else np.diff(pdf.interval(0.682689))[0] / 2
@@ -91,7 +92,7 @@ def _inputs_near(
     model: Model, names: Sequence[str], point: Mapping[str, float], steps: Array
 ) -> Callable[[Array], dict[str, float]]:
     """Return a function from shifts in the sampled `names` to the model's input parameters."""
-    supports = [model.prior.pdf[model.prior.params.index(name)].support() for name in names]
+    supports = [pdf_of(model, name).support() for name in names]
     # The steps must stay inside the ranges, beyond which a user's function may not be defined.
     centre = within([point[name] for name in names], np.reshape(supports, (-1, 2)), 3 * steps)
 

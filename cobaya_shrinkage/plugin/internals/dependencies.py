@@ -1,9 +1,32 @@
-"""What depends on what in a Cobaya model, and the states that it caches."""
+"""A Cobaya model's private tables: what depends on what, and the bounds for minimisers."""
 
 from collections.abc import Collection
 
 from cobaya.model import Model
 from cobaya.theory import Theory
+
+from ...common.arrays import Array
+from .versions import require
+
+
+def require_private_parts(model: Model, component: Theory) -> None:
+    """Refuse at start-up a Cobaya that lacks what this module, `states` or `resuming` relies on."""
+    require(model, "_dependencies", "_component_order", "_params_of_dependencies", "_updated_info")
+    require(model.logposterior, "_no_check")
+    require(model.prior, "_bounds")
+    require(component, "_states")
+    require(Theory, "get_modified_defaults", "_at_resume_prefer_new")
+    require(Theory.check_cache_and_compute, "dependency_params")
+
+
+def unchecked_log_posterior(model: Model, point: Array) -> float:
+    """Evaluate the log posterior without derived parameters, or Cobaya's checks of the point."""
+    return float(model.logposterior(point, return_derived=False, _no_check=True).logpost)
+
+
+def minimiser_bounds(model: Model, name: str) -> Array:
+    """Give the range in which minimisers keep a parameter. It may be changed in place."""
+    return model.prior._bounds[model.prior.params.index(name)]
 
 
 def needed_by(model: Model, component: Theory) -> set[Theory]:
@@ -19,11 +42,6 @@ def in_order_of_calls(model: Model) -> list[Theory]:
 def inputs_upstream(model: Model, component: Theory) -> set[str]:
     """Give the input parameters of the components that this one needs."""
     return model._params_of_dependencies[in_order_of_calls(model).index(component)]
-
-
-def forget_states(component: Theory) -> None:
-    """Empty a component's cache, so that it computes even the same point again."""
-    component._states.clear()
 
 
 def add_inputs(model: Model, theory: Theory, names: Collection[str]) -> None:

@@ -1,53 +1,81 @@
 """The rest of the user's input, which Cobaya does not pass to a likelihood.
 
-It is read from Cobaya's own stack frames. Should those change, every function here finds
-nothing: no ln L changes, but messages get less helpful, and resuming knows less of the chain.
+It is read from the local variables of Cobaya's functions. A function that is not running gives
+nothing, as `run` under `get_model`. One that lacks the variable raises `UnsupportedCobaya`, running
+or not: otherwise a chain could resume on another ln L in silence.
 """
 
 import inspect
 from collections.abc import Mapping
+from importlib import import_module
+from types import CodeType
 from typing import Any
+
+from cobaya.output import Output
+
+from .versions import require
+
+_FUNCTION_WITH = {
+    "input_info": "input.update_info",
+    "info_theory": "model.Model.__init__",
+    **dict.fromkeys(["out", "updated_info", "allow_changes"], "run.run"),
+    **dict.fromkeys(["info_in", "info_post"], "post.post"),
+    "arguments": "run.run_script",
+}
+
+
+def require_frames() -> None:
+    """Refuse a Cobaya whose functions lack any of the variables that are read here."""
+    for name in _FUNCTION_WITH:
+        _code_with(name)
 
 
 def whole_input() -> Mapping[str, Any]:
-    """While defaults are gathered: the input being updated."""
-    return _local_of("cobaya.input", "update_info", "input_info") or {}
+    """Give the input that Cobaya is completing with the defaults, while it gathers those."""
+    return _local("input_info") or {}
 
 
 def has_theory_block() -> bool:
-    """While the model is built. Cobaya crashes on a likelihood's helper without that block."""
-    return bool(_local_of("cobaya.model", "__init__", "info_theory"))
+    """Say whether the model that is being built has one. Without it, Cobaya allows no helper."""
+    return bool(_local("info_theory"))
 
 
-def output_of_run() -> Any:
-    """While defaults are gathered for a run: Cobaya's `Output`, which holds any earlier chain."""
+def output_of_run() -> Output | None:
+    """Give the `Output` that holds any earlier chain, while `run` gathers the defaults."""
     # Later, a block belongs to some other model, which a part of the run builds for itself.
-    is_later = _local_of("cobaya.run", "run", "updated_info") is not None
-    return None if is_later else _local_of("cobaya.run", "run", "out")
+    return _local("out") if _local("updated_info") is None else None
 
 
 def allows_changes() -> bool:
-    return bool(_local_of("cobaya.run", "run", "allow_changes"))
+    """Say whether `run` was told to resume even a chain of another input."""
+    return bool(_local("allow_changes"))
 
 
 def post_processing() -> tuple[Mapping[str, Any], Mapping[str, Any]] | None:
-    """Under `post`: the chain's updated input, and the `post` block."""
-    chain = _local_of("cobaya.post", "post", "info_in")
+    """Give the chain's updated input and the `post` block, if `post` is running."""
+    chain = _local("info_in")
     # To minimise, `post` goes on to an ordinary run.
-    if not chain or output_of_run() is not None:
-        return None
-    return chain, _local_of("cobaya.post", "post", "info_post")
+    return (chain, _local("info_post")) if chain and output_of_run() is None else None
 
 
 def is_command_line() -> bool:
-    """Under cobaya-run, where an error need not be an exception that Python code can catch."""
-    return _local_of("cobaya.run", "run_script", "arguments") is not None
+    """Say whether this is cobaya-run, where no Python code is waiting to catch an error."""
+    return _local("arguments") is not None
 
 
-def _local_of(module: str, function: str, name: str) -> Any:
-    frame = inspect.currentframe()
-    while frame is not None:
-        if frame.f_code.co_name == function and frame.f_globals.get("__name__") == module:
-            return frame.f_locals.get(name)
+def _local(name: str) -> Any:
+    """Give a variable from the innermost call of its function, or None outside that."""
+    code, frame = _code_with(name), inspect.currentframe()
+    while frame is not None and frame.f_code != code:
         frame = frame.f_back
-    return None
+    return None if frame is None else frame.f_locals.get(name)
+
+
+def _code_with(name: str) -> CodeType:
+    module, *path = _FUNCTION_WITH[name].split(".")
+    owner: Any = import_module(f"cobaya.{module}")
+    for part in path:
+        require(owner, part)
+        owner = getattr(owner, part)
+    require(owner, name)
+    return inspect.unwrap(owner).__code__

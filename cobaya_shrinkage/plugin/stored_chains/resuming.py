@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from cobaya.output import Output
 
 from ...common.corrections import Correction
 from ...common.errors import InputError, warn
@@ -15,6 +16,7 @@ from ...inputs.tables.digest import DIGEST_FORMAT
 from ...inputs.tables.sources import Source
 from ..block import OPTIONS, Block, plain
 from ..internals import frames as cobaya_frames
+from ..internals.resuming import respell_stored_options
 from ..messages import log_error
 
 _START_AGAIN = "To start a new chain from this input, delete its `digest` and change `output`."
@@ -29,7 +31,7 @@ class PredatesCorrection(InputError):
 class ResumedChain:
     """`output` is Cobaya's, and `info` is what the chain stored, with our block under `name`."""
 
-    output: Any
+    output: Output
     info: dict[str, Any]
     name: str
 
@@ -47,17 +49,9 @@ class ResumedChain:
             old = parse({**given, **plain(self.block), "python_path": given.get("python_path")})
         except InputError:
             return
-        if _apart_from_sources(old) != _apart_from_sources(parse(given)):
-            return
-        reload, name = self.output.reload_updated_info, self.name
-
-        def respelled(*args: Any, **kwargs: Any) -> Any:
-            info = reload(*args, **kwargs)
-            block = info["likelihood"][name]
-            block.update({key: given[key] for key in OPTIONS if key in block and key in given})
-            return info
-
-        self.output.reload_updated_info = respelled
+        if _apart_from_sources(old) == _apart_from_sources(parse(given)):
+            options = {key: given[key] for key in OPTIONS if key in given}
+            respell_stored_options(self.output, self.name, options)
 
 
 def resumed_chain(tag: str) -> ResumedChain | None:

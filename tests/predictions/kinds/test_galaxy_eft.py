@@ -91,7 +91,7 @@ def test_fast_steps_repeat_no_slow_work(minimal, monkeypatch):
     assert minimal.get_param_blocking_for_sampler()[0] == [["H0"], ["As"], list(BIAS)]
     minimal.set_cache_size(3)
     minimal.loglike(point_at(0.75))
-    kind, tables = minimal.likelihood["fit"]._prediction.kind, []
+    kind, tables = minimal.likelihood["fit"]._predictor.kind, []
     monkeypatch.setattr(library, "REPT", None)
     tabulate = kind.tabulate
     monkeypatch.setattr(kind, "tabulate", lambda *args: tables.append(1) or tabulate(*args))
@@ -112,7 +112,7 @@ def test_tables_are_kept_where_cobaya_allows_no_helper(minimal, monkeypatch):
     assert "fit.table" not in model.theory
     for amplitude in (1, 0.9):
         model.loglike(point_at(0.75, amplitude))
-    monkeypatch.setattr(model.likelihood["fit"]._prediction.kind, "tabulate", None)
+    monkeypatch.setattr(model.likelihood["fit"]._predictor.kind, "tabulate", None)
     point = point_at(0.75, b1=1.7)
     assert model.loglike(point)[0] == pytest.approx(minimal.loglike(point)[0], rel=1e-5)
 
