@@ -1,12 +1,12 @@
 """Libraries that only some inputs need."""
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 from .errors import InputError
 
 
-def import_extra(module: str, extra: str, purpose: str) -> Any:
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:

@@ -1,7 +1,7 @@
 """The file of derivatives that `form: calibrated` reads."""
 
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -53,15 +53,12 @@ def load_derivatives(file: Path | None, observed: Observed) -> Derivatives:
             f"keeps {len(observed.kept)} of {observed.size}, not all among them. {_REMEDY}"
         )
     rows = np.searchsorted(stored.bins, observed.kept)
-    return Derivatives(
-        stored.values[rows],
-        stored.names,
-        stored.point,
-        stored.steps,
-        observed.kept,
-        stored.size,
-        stored.prediction[rows],
-        None if stored.templates is None else stored.templates[rows],
+    return replace(
+        stored,
+        values=stored.values[rows],
+        bins=observed.kept,
+        prediction=stored.prediction[rows],
+        templates=None if stored.templates is None else stored.templates[rows],
     )
 
 

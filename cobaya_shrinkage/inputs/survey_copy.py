@@ -12,8 +12,9 @@ from ..common.arrays import Array
 from ..common.errors import InputError
 from ..common.extras import import_extra
 from .bins.bins import Bins, join_bins
-from .formats.registry import _format_of, _unpacked
-from .formats.surveys.cosmosis import block_names, spectrum_units
+from .formats.registry import format_of, unpacked
+from .formats.surveys.cosmosis import block_names, spectrum_hdus
+from .formats.surveys.sacc_files import load_sacc
 from .options.data import Observed
 from .reading.reader import Reader
 
@@ -62,8 +63,8 @@ class SurveyCopy:
         """Write the copy. The matrix comes in the data's order, and is stored in the file's."""
         notes = [note.encode("ascii", "backslashreplace").decode() for note in notes]
         with self.original.open("rb") as stream:
-            container, zipped = _format_of(stream)
-        with _unpacked(self.original, zipped, str(self.original)) as plain:
+            container, zipped = format_of(stream)
+        with unpacked(self.original, zipped, str(self.original)) as plain:
             if self.bins.series[0].format == "SACC":
                 self._write_sacc(plain, container, path, matrix, notes)
             else:
@@ -73,8 +74,7 @@ class SurveyCopy:
         self, plain: Path, container: str, path: Path, matrix: Array, notes: Sequence[str]
     ) -> None:
         """Save the SACC file again, with the notes in its metadata."""
-        library = import_extra("sacc", "sacc", "Writing a SACC file").Sacc
-        content = (library.load_fits if container == "FITS" else library.load_hdf5)(str(plain))
+        content = load_sacc(plain, container, str(self.original))
         order = np.argsort(self.bins.places)
         content.covariance = None
         content.keep_indices(self.bins.places[order])
@@ -87,23 +87,27 @@ class SurveyCopy:
         """Cut each statistic's table, and put the matrix in place of every old covariance."""
         fits = import_extra("astropy.io.fits", "fits", "Writing a CosmoSIS file")
         statistic_of = np.array([series.table for series in self.bins.series])[self.bins.series_of]
-        with fits.open(plain, memmap=False) as units:
-            spectra, old_names = spectrum_units(units), [u.name for u in units if block_names(u)]
+        with fits.open(plain, memmap=False) as hdus:
+            spectra = spectrum_hdus(hdus)
+            old_names = [hdu.name for hdu in hdus if block_names(hdu)]
             name = old_names[0] if len(old_names) == 1 else "COVMAT"
             header = fits.Header({"COVDATA": True, "EXTNAME": name})
-            copied, order, count = [], np.zeros(0, dtype=int), 0
-            for unit in (unit for unit in units if not block_names(unit)):
-                if unit in spectra:
-                    own = np.flatnonzero(statistic_of == unit.name)
+            copied = []
+            blocks: list[Array] = []
+            for hdu in (hdu for hdu in hdus if not block_names(hdu)):
+                if hdu in spectra:
+                    own = np.flatnonzero(statistic_of == hdu.name)
                     if not own.size:
                         continue
                     own = own[np.argsort(self.bins.places[own])]
-                    unit.data = unit.data[self.bins.places[own]]
-                    header[f"STRT_{count}"], header[f"NAME_{count}"] = len(order), unit.name
-                    order, count = np.append(order, own), count + 1
-                copied.append(unit)
+                    hdu.data = hdu.data[self.bins.places[own]]
+                    header[f"STRT_{len(blocks)}"] = sum(map(len, blocks))
+                    header[f"NAME_{len(blocks)}"] = hdu.name
+                    blocks.append(own)
+                copied.append(hdu)
             for line in (line for note in notes for line in textwrap.wrap(note, _CARD_WIDTH)):
                 header.add_comment(line)
+            order = np.concatenate(blocks)
             copied.append(fits.ImageHDU(matrix[np.ix_(order, order)], header))
             # Published files may break a rule of the standard that no reader minds.
             content = BytesIO()

@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,13 +44,13 @@ def save_archive(path: Path, arrays: Mapping[str, ArrayLike]) -> None:
         np.savez(stream, **arrays)  # type: ignore[arg-type]
 
 
-def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+def write_csv(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.DictWriter(stream, list(dict.fromkeys(key for row in rows for key in row)))
         writer.writeheader()
         writer.writerows(rows)
 
 
-def text_table(rows: Iterable[Sequence[Any]], headers: Sequence[str]) -> str:
+def text_table(rows: Iterable[Sequence[object]], headers: Sequence[str]) -> str:
     """Reads well in a terminal, and is Markdown too."""
     return tabulate(list(rows), headers, tablefmt="github", disable_numparse=True)

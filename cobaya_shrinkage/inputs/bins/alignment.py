@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -17,8 +18,8 @@ Groups = dict[str, list[Array]]
 Labelling = Callable[[Series], str]
 
 
-class OtherSize(InputError):
-    """Bins that only their position could pair are not equally many. Callers say it better."""
+class _OtherSize(Exception):
+    """Bins that only their position could pair are not equally many."""
 
 
 def _in_full(series: Series) -> str:
@@ -44,12 +45,17 @@ _LABELLINGS: tuple[Labelling, ...] = (
 )
 
 
-def align(data: Bins, other: Bins, name: str) -> Array:
-    """The position in `other` of each bin of `data`. `name` is the option that gave `other`.
+def align(data: Bins, other: Bins, name: str, if_sizes_differ: str = "") -> Array:
+    """Return the position in `other` of each bin of `data`, or refuse bins that do not pair.
 
-    Labels decide where both have them, and position where they have none in common.
+    Labels decide where both have them, and position where they have none in common. `name` is
+    the option that gave `other`. `if_sizes_differ` is the caller's own message for bins that
+    only position could pair, and that are not equally many.
     """
-    order = _align_parts(data, other, name)
+    try:
+        order = _align_parts(data, other, name)
+    except _OtherSize as error:
+        raise InputError(if_sizes_differ or str(error)) from None
     if len(data) == len(other) and not np.array_equal(order, np.arange(len(data))):
         note_pairing_by_label(name)
     return order
@@ -66,17 +72,16 @@ def _align_parts(data: Bins, other: Bins, name: str) -> Array:
         for bins in (data, other)
     ]
     if len(parts[0]) == len(parts[1]) > 1 and not _labels_cross_parts(data, other):
-        with suppress(OtherSize):
+        with suppress(_OtherSize):
             pairs = zip(*parts, strict=True)
             return np.concatenate([b[_align(data.take(a), other.take(b), name)] for a, b in pairs])
     return _align(data, other, name)
 
 
 def _align(data: Bins, other: Bins, name: str) -> Array:
-    for wanted, found in (
-        *((_groups(data, each), _groups(other, each)) for each in _LABELLINGS),
-        (_by_word(data), _by_word(other)),
-    ):
+    groupings: list[Callable[[Bins], Groups]] = [partial(_groups, labelling=x) for x in _LABELLINGS]
+    for grouped in (*groupings, _by_word):
+        wanted, found = grouped(data), grouped(other)
         shared = [label for label in wanted if label and label in found]
         if len(shared) == len(wanted):
             return _by_label(data, other, wanted, found, name)
@@ -84,6 +89,10 @@ def _align(data: Bins, other: Bins, name: str) -> Array:
             if not _rest_is_positional(data, other, wanted, found, name):
                 raise _unmatched(data, other, wanted, found, name)
             break
+    return _by_multipole_or_position(data, other, name)
+
+
+def _by_multipole_or_position(data: Bins, other: Bins, name: str) -> Array:
     wanted, found = _groups(data, _multipole), _groups(other, _multipole)
     formats = [{series.format for series, _ in bins.by_series()} for bins in (data, other)]
     if "" not in wanted and (set(wanted) == set(found) or "" not in formats[1]):
@@ -97,7 +106,7 @@ def _align(data: Bins, other: Bins, name: str) -> Array:
             raise _unmatched(data, other, names[0], names[1], name)
         warn(f"{_title(other, name)} is of another format than `data`, so only order pairs them.")
     if len(data) != len(other):
-        raise OtherSize(f"{_title(other, name)} has {len(other)} bins, and `data` {len(data)}.")
+        raise _OtherSize(f"{_title(other, name)} has {len(other)} bins, and `data` {len(data)}.")
     return pair_by_coordinates(data, other, name, by_label=False)
 
 
@@ -148,8 +157,8 @@ def _rest_is_positional(data: Bins, other: Bins, wanted: Groups, found: Groups, 
     if len(ours) != len(theirs):
         return False
     for labels in zip(ours, theirs, strict=True):
-        one = data.series[data.series_of[wanted[labels[0]][0][0]]]
-        two = other.series[other.series_of[found[labels[1]][0][0]]]
+        one = data.series_at(wanted[labels[0]][0][0])
+        two = other.series_at(found[labels[1]][0][0])
         alike = labels[0] in labels[1] or labels[1] in labels[0] or two.label_was_asked
         differ = None not in (one.multipole, two.multipole) and one.multipole != two.multipole
         if one.format or two.format or differ or not alike:
@@ -184,12 +193,11 @@ def _names(bins: Bins, groups: Groups) -> list[str]:
     """As the file spells them."""
     names = []
     for label, columns in groups.items():
-        first = columns[0][0]
-        series = bins.series[bins.series_of[first]]
+        series = bins.series_at(columns[0][0])
         is_series = label in (series.label.casefold(), series.name.casefold(), "")
         names.append(series.name if is_series or label.isdigit() else label)
     return names
 
 
 def _title(other: Bins, name: str) -> str:
-    return f"`{name}` ({other.series[other.series_of[0]].origin})"
+    return f"`{name}` ({other.series_at(0).origin})"

@@ -95,8 +95,8 @@ class Bins:
         )
 
     @classmethod
-    def unlabelled(cls, size: int, origin: str, words: Sequence[str] | None = None) -> "Bins":
-        return cls.of([Series("value", origin)], np.zeros(size), words=words)
+    def unlabelled(cls, size: int, origin: str) -> "Bins":
+        return cls.of([Series("value", origin)], np.zeros(size))
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -108,6 +108,9 @@ class Bins:
     @property
     def part_of(self) -> Array:
         return np.array([series.part for series in self.series])[self.series_of]
+
+    def series_at(self, position: int | np.integer) -> Series:
+        return self.series[self.series_of[position]]
 
     def by_series(self) -> list[tuple[Series, Array]]:
         """Each series that has a bin here, with the positions of its bins."""
@@ -138,11 +141,11 @@ class Bins:
         )
 
     def place(self, position: int | np.integer) -> str:
-        return f"{self.series[self.series_of[position]].place_name} {self.places[position]}"
+        return f"{self.series_at(position).place_name} {self.places[position]}"
 
     def describe(self, position: int | np.integer) -> str:
         """Names a bin by its index before cuts, and by its place in the user's file."""
-        series = self.series[self.series_of[position]]
+        series = self.series_at(position)
         where = f"{series.origin}, {self.place(position)}, {series.name}"
         return f"bin {self.indices[position]} ({where})"
 
@@ -150,7 +153,7 @@ class Bins:
         unknown = np.flatnonzero(~np.isfinite(self.coordinates))
         if unknown.size:
             remedy = "Name its column: `data: {file: ..., coordinate: 0, columns: [1]}`."
-            if self.series[self.series_of[unknown[0]]].coordinate_name:
+            if self.series_at(unknown[0]).coordinate_name:
                 remedy = "If that bin is empty, any `min` or `max` in `select` cuts it."
             raise InputError(
                 f"{purpose} needs a coordinate for every bin, but {self.describe(unknown[0])} has "
@@ -177,11 +180,12 @@ def is_coordinate_name(name: str) -> bool:
     return _COORDINATE.fullmatch(name) is not None
 
 
-def join_bins(parts: Sequence[Bins]) -> Bins:
+def join_bins(parts: Sequence[Bins], as_one_part: bool = False) -> Bins:
     """End to end, each as one part."""
     series: list[Series] = []
     series_of = []
-    for number, part in enumerate(parts):
+    for i, part in enumerate(parts):
+        number = 0 if as_one_part else i
         series_of.append(part.series_of + len(series))
         first = 1 + max((each.column for each in series), default=-1)
         series += [replace(each, part=number, column=first + each.column) for each in part.series]

@@ -16,7 +16,7 @@ _WIDE_TOLERANCE = 0.45
 
 
 @dataclass(frozen=True)
-class _Mark:
+class _Axis:
     """One coordinate in both files. One that is not `binding` is used only if it fits."""
 
     name: str
@@ -30,29 +30,29 @@ class _Mark:
 
 
 class _NoPartner(Exception):
-    def __init__(self, position: int, mark: _Mark | None) -> None:
-        self.position, self.mark = position, mark
+    def __init__(self, position: int, axis: _Axis | None) -> None:
+        self.position, self.axis = position, axis
 
 
 def pair_by_coordinates(data: Bins, other: Bins, name: str, by_label: bool) -> Array:
     """The position in `other` of each bin of `data`. `by_label`: they are the same spectrum."""
-    marks, same_size = _marks(data, other, by_label), len(data) == len(other)
-    binding = [mark for mark in marks if mark.binding]
-    deciding = binding if _tell_apart(binding, len(data)) else marks
-    if same_size and not any(mark.misplaced().any() for mark in deciding):
+    axes = _shared_axes(data, other, by_label)
+    same_size = len(data) == len(other)
+    binding = [axis for axis in axes if axis.binding]
+    deciding = binding if _tell_apart(binding, len(data)) else axes
+    if same_size and not any(axis.misplaced().any() for axis in deciding):
         return np.arange(len(data))
     # In a plain table, further rows more likely mean other bins than bins to spare.
-    if not same_size and not (len(other) > len(data) and other.series[other.series_of[0]].format):
+    if not same_size and not (len(other) > len(data) and other.series_at(0).format):
         raise _refusal(data, other, name, None)
     order = np.empty(len(data), dtype=int)
     try:
-        _pair(
-            np.arange(len(data)), np.arange(len(other)), _coarsest_first(data, other, marks), order
-        )
+        ordered = _coarsest_first(data, other, axes)
+        _pair(np.arange(len(data)), np.arange(len(other)), ordered, order)
     except _NoPartner as failure:
-        if not same_size or any(mark.misplaced().any() for mark in binding):
+        if not same_size or any(axis.misplaced().any() for axis in binding):
             raise _refusal(data, other, name, failure) from None
-        odd = next(mark for mark in marks if mark.misplaced().any())
+        odd = next(axis for axis in axes if axis.misplaced().any())
         warn(
             f"`{name}` and `data` differ in their values of {odd.name}, and are paired by "
             f"position. Check that they hold the same bins. {BY_POSITION}"
@@ -75,36 +75,35 @@ def spacing(coordinates: Array) -> Array:
     return np.minimum(nearest, np.median(gaps)) if shuffled and gaps.size else nearest
 
 
-def _marks(data: Bins, other: Bins, by_label: bool) -> list[_Mark]:
-    ours, theirs = data.series[data.series_of[0]], other.series[other.series_of[0]]
+def _shared_axes(data: Bins, other: Bins, by_label: bool) -> list[_Axis]:
+    ours, theirs = data.series_at(0), other.series_at(0)
     described = bool(ours.format) and ours.format == theirs.format
-    marks = [
-        _Mark(tag, data.tags[tag], other.tags[tag], described)
+    axes = [
+        _Axis(tag, data.tags[tag], other.tags[tag], described)
         for tag in data.tags
         if tag in other.tags
     ]
     names = {ours.coordinate_name.casefold(), theirs.coordinate_name.casefold()}
-    if not (described and marks):
+    if not (described and axes):
         differ = len(names) > 1 and not any(name.startswith("column ") for name in names)
         tolerance = _WIDE_TOLERANCE if differ else _TOLERANCE
         binding = by_label or not (ours.format or theirs.format)
-        marks.insert(
-            0, _Mark("coordinate", data.coordinates, other.coordinates, binding, tolerance)
-        )
+        main = _Axis("coordinate", data.coordinates, other.coordinates, binding, tolerance)
+        axes.insert(0, main)
     if set(data.words.tolist()) & set(other.words.tolist()) - {""}:
-        codes = np.unique(np.concatenate([data.words, other.words]), return_inverse=True)[1] * 1.0
-        marks.append(_Mark("row label", codes[: len(data)], codes[len(data) :], True, 0.0))
-    marks = [m for m in marks if np.isfinite(m.ours).any() and np.isfinite(m.theirs).any()]
-    if not marks and ENTRY in other.tags:
-        marks.append(
-            _Mark(ENTRY, _counted(data if by_label else other), other.tags[ENTRY], True, 0)
-        )
-        if not by_label and marks[0].misplaced().any():
+        codes = np.unique(np.concatenate([data.words, other.words]), return_inverse=True)[1]
+        codes = codes.astype(float)
+        axes.append(_Axis("row label", codes[: len(data)], codes[len(data) :], True, 0.0))
+    axes = [x for x in axes if np.isfinite(x.ours).any() and np.isfinite(x.theirs).any()]
+    if not axes and ENTRY in other.tags:
+        counts = _counted(data if by_label else other)
+        axes.append(_Axis(ENTRY, counts, other.tags[ENTRY], True, 0))
+        if not by_label and axes[0].misplaced().any():
             raise InputError(
                 f"{theirs.origin} numbers its bins in another order than it stores them, and has "
                 f"none of the data's names. Give its series those names. {BY_POSITION}"
             )
-    return marks
+    return axes
 
 
 def _counted(bins: Bins) -> Array:
@@ -115,36 +114,36 @@ def _counted(bins: Bins) -> Array:
     return counts
 
 
-def _tell_apart(marks: list[_Mark], size: int) -> bool:
-    return len(set(zip(*(mark.ours.tolist() for mark in marks), strict=True))) == size
+def _tell_apart(axes: list[_Axis], size: int) -> bool:
+    return len(set(zip(*(axis.ours.tolist() for axis in axes), strict=True))) == size
 
 
-def _coarsest_first(data: Bins, other: Bins, marks: list[_Mark]) -> list[_Mark]:
+def _coarsest_first(data: Bins, other: Bins, axes: list[_Axis]) -> list[_Axis]:
     """A tomographic bin before an angle, as each pair has mean angles of its own."""
     ours, theirs = (np.unique(bins.column_of, return_inverse=True)[1] for bins in (data, other))
-    columns = [_Mark("column", ours * 1.0, theirs * 1.0, False, 0.0)]
-    ordered = sorted(marks, key=lambda mark: len(np.unique(mark.ours)))
+    columns = [_Axis("column", ours.astype(float), theirs.astype(float), False, 0.0)]
+    ordered = sorted(axes, key=lambda axis: len(np.unique(axis.ours)))
     return columns + ordered if ours.max() == theirs.max() else ordered
 
 
-def _pair(ours: Array, theirs: Array, marks: list[_Mark], order: Array) -> None:
-    """Splits both sets of positions by one mark after another, down to single bins."""
-    if not marks:
+def _pair(ours: Array, theirs: Array, axes: list[_Axis], order: Array) -> None:
+    """Splits both sets of positions by one axis after another, down to single bins."""
+    if not axes:
         if len(ours) > 1 or len(theirs) > 1:
             raise _NoPartner(ours[0], None)
         order[ours] = theirs
         return
-    mark = marks[0]
-    values, codes = np.unique(mark.ours[ours], return_inverse=True)
-    partners = _nearest(values, mark.theirs[theirs], mark.tolerance)
+    axis = axes[0]
+    values, codes = np.unique(axis.ours[ours], return_inverse=True)
+    partners = _nearest(values, axis.theirs[theirs], axis.tolerance)
     alone = np.flatnonzero(~np.isin(codes, partners))
-    if alone.size and mark.binding:
-        raise _NoPartner(ours[alone[0]], mark)
+    if alone.size and axis.binding:
+        raise _NoPartner(ours[alone[0]], axis)
     if alone.size:
-        _pair(ours, theirs, marks[1:], order)
+        _pair(ours, theirs, axes[1:], order)
         return
     for code in range(len(values)):
-        _pair(ours[codes == code], theirs[partners == code], marks[1:], order)
+        _pair(ours[codes == code], theirs[partners == code], axes[1:], order)
 
 
 def _nearest(values: Array, candidates: Array, tolerance: float) -> Array:
@@ -171,7 +170,7 @@ def _refuse_finer_bins(data: Bins, other: Bins, order: Array, name: str) -> None
 
 
 def _refusal(data: Bins, other: Bins, name: str, failure: _NoPartner | None) -> InputError:
-    ours, theirs = data.series[data.series_of[0]], other.series[other.series_of[0]]
+    ours, theirs = data.series_at(0), other.series_at(0)
     if failure is None:
         remedy = "join finer bins with `rebin`"
         if name != "mocks":
@@ -180,18 +179,18 @@ def _refusal(data: Bins, other: Bins, name: str, failure: _NoPartner | None) -> 
             f"`{name}`: {theirs.origin} has {len(other)} bins of {theirs.name}, where `data` has "
             f"{len(data)}. Give both uncut and cut with `select`; {remedy}."
         )
-    mark, position = failure.mark, failure.position
-    if mark is None:
+    axis, position = failure.axis, failure.position
+    if axis is None:
         finding = f"has nothing that tells {data.describe(position)} of `data` from others"
-    elif mark.name == "row label":
+    elif axis.name == "row label":
         finding = f"has no row for '{data.words[position]}', the data's {data.describe(position)}"
-    elif len(data) == len(other) and mark.misplaced()[position]:
+    elif len(data) == len(other) and axis.misplaced()[position]:
         finding = (
-            f"has {mark.name} {mark.theirs[position]:g} in {other.place(position)}, where `data` "
-            f"has {mark.ours[position]:g} ({ours.name})"
+            f"has {axis.name} {axis.theirs[position]:g} in {other.place(position)}, where `data` "
+            f"has {axis.ours[position]:g} ({ours.name})"
         )
     else:
-        finding = f"has no bin at {mark.name} {mark.ours[position]:g} for {data.describe(position)}"
+        finding = f"has no bin at {axis.name} {axis.ours[position]:g} for {data.describe(position)}"
     return InputError(
         f"`{name}`: {theirs.origin} {finding}. Measure all in the same bins and units. "
         + BY_POSITION

@@ -1,5 +1,6 @@
 """Warnings about mocks that seem to depend on each other, in ways that were not declared."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -17,7 +18,6 @@ _MOST_ROWS, _MOST_BINS = 1200, 1000
 _LEAST_CORRELATION = 0.05
 _CHANCE = 1e-6
 _CHANCE_OF_CLOSE_DATA = 1e-4
-_SILENCE = " If the mocks are independent, `group_size: 1` says so."
 
 
 class _Pattern(NamedTuple):
@@ -33,8 +33,9 @@ class _Pattern(NamedTuple):
 def warn_of_relations(rows: Array, sample: SampleCovariance, data: Array) -> None:
     if sample.n < _LEAST_MOCKS:
         return
-    bins = slice(None, None, -(-sample.p // _MOST_BINS))
-    centred = rows[:, bins] - (mean := rows[:, bins].mean(axis=0))
+    bins = slice(None, None, math.ceil(sample.p / _MOST_BINS))
+    mean = rows[:, bins].mean(axis=0)
+    centred = rows[:, bins] - mean
     deviations = centred.std(axis=0, ddof=1)
     standard = centred / deviations
     if sample.group_size == 1:
@@ -60,11 +61,13 @@ def _warn_of_resampling(standard: Array, data: Array) -> None:
 
 
 def _warn_of_groups(standard: Array, declared: int) -> None:
-    n, found = len(standard), _strongest(standard) if declared <= _LARGEST_GROUP else None
+    n = len(standard)
+    found = _strongest(standard) if declared <= _LARGEST_GROUP else None
     if declared > 1 and (found is None or (found.consecutive and declared % found.size == 0)):
         # The declared groups may lie within larger ones.
         found = _strongest(standard.reshape(n // declared, declared, -1).mean(axis=1))
-        found = found and found._replace(size=found.size * (declared if found.consecutive else 1))
+        if found is not None and found.consecutive:
+            found = found._replace(size=found.size * declared)
     if found is None:
         return
     _, _, correlation, size, consecutive = found
@@ -73,9 +76,11 @@ def _warn_of_groups(standard: Array, declared: int) -> None:
     if not consecutive:
         finding = f"Rows of `mocks` that are {n // size} apart are correlated"
         remedy = f"store each box's rows together, and {remedy}"
+    if declared == 1:
+        remedy += ". If the mocks are independent, `group_size: 1` says so"
     warn(
         f"{finding}, by {correlation:.2f} on average, so the errors will be too small. If they "
-        f"share initial conditions (pairs, lines of sight), {remedy}.{_SILENCE * (declared == 1)}"
+        f"share initial conditions (pairs, lines of sight), {remedy}."
     )
 
 

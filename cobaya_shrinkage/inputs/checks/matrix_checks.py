@@ -42,7 +42,7 @@ def check_variances(variances: Array, floor: Array | float, name: str, describe:
         )
 
 
-def symmetrize(matrix: Array) -> tuple[float, int, int]:
+def _symmetrize(matrix: Array) -> tuple[float, int, int]:
     """Averages with the transpose in place. Returns the largest change, and where it was."""
     deviations = np.sqrt(matrix.diagonal())
     largest = (0.0, 0, 0)
@@ -56,25 +56,21 @@ def symmetrize(matrix: Array) -> tuple[float, int, int]:
     return largest
 
 
-def mend_rounding(matrix: Array, name: str, describe: Describe, remedy: str) -> None:
-    gap, i, j = symmetrize(matrix)
-    if gap > ROUNDING:
+def make_symmetric(
+    matrix: Array, name: str, describe: Describe, remedy: str, asked: bool = False
+) -> None:
+    """Average a matrix with its transpose. Unless that was `asked` for, only mend rounding."""
+    gap, i, j = _symmetrize(matrix)
+    if asked and gap:
+        warn(f"{name}: `symmetrize` changed correlations by up to {gap / 2:.3g}.")
+    elif gap > ROUNDING:
         raise InputError(
             f"{name} is not symmetric: the entries between {describe(i)} and {describe(j)} differ "
             f"by {gap:.3g} in correlation units, more than rounding ({ROUNDING:g}). {remedy}"
         )
 
 
-def make_symmetric(matrix: Array, name: str, describe: Describe, asked: bool) -> None:
-    """Average a target with its transpose. Unless that was `asked` for, only mend rounding."""
-    if not asked:
-        remedy = "Set `symmetrize: true` in `target` to average it with its transpose."
-        mend_rounding(matrix, name, describe, remedy)
-    elif gap := symmetrize(matrix)[0]:
-        warn(f"{name}: `symmetrize` changed correlations by up to {gap / 2:.3g}.")
-
-
-def least_eigenvalue(correlation: Array) -> float:
+def _least_eigenvalue(correlation: Array) -> float:
     """An estimate, 0 if the matrix is not positive definite. Overwrites the matrix."""
     lower, failed = linalg.lapack.dpotrf(correlation.T, lower=1, overwrite_a=1, clean=0)
     if failed:
@@ -85,9 +81,14 @@ def least_eigenvalue(correlation: Array) -> float:
     return float(1 / linalg.norm(vector))
 
 
+def is_definite(matrix: Array) -> bool:
+    """Say whether a matrix with positive variances is positive definite, beyond rounding."""
+    return _least_eigenvalue(standardise(matrix.copy(), matrix.diagonal())) >= _SINGULAR
+
+
 def check_definite(matrix: Array, name: str, remedy: str) -> None:
     """Refuse a matrix that is singular or indefinite."""
-    if least_eigenvalue(standardise(matrix.copy(), matrix.diagonal())) < _SINGULAR:
+    if not is_definite(matrix):
         least = linalg.eigvalsh(standardise(matrix.copy(), matrix.diagonal()))[0]
         raise InputError(
             f"{name} is not positive definite: its correlation matrix has the eigenvalue "
@@ -113,7 +114,7 @@ def clip_eigenvalues(matrix: Array, floor: float) -> tuple[Array, str]:
 def check_rank(sample: SampleCovariance, name: str, describe: Describe, repeats: int = 0) -> None:
     """S must have the rank min(n - 1, p) that n mocks give, less any repeated mocks."""
     if not sample.singular:
-        least = least_eigenvalue(sample.correlation())
+        least = _least_eigenvalue(sample.correlation())
         if least > _SINGULAR:
             _warn_if_lost_in_rounding(least, sample, name)
             return
@@ -124,6 +125,11 @@ def check_rank(sample: SampleCovariance, name: str, describe: Describe, repeats:
         if rank < sample.rank - repeats:
             raise _rank_too_low(sample, name, rank, "")
         return
+    _check_eigenvalues(sample, name, describe)
+
+
+def _check_eigenvalues(sample: SampleCovariance, name: str, describe: Describe) -> None:
+    """Count the rank by a full decomposition, allowing for the digits with which S was saved."""
     values, vectors = linalg.eigh(sample.correlation())
     noise = _rounding_noise(sample)
     if values[0] < -max(noise, _SINGULAR):
@@ -151,8 +157,8 @@ def _rank_too_low(sample: SampleCovariance, name: str, rank: int, involved: str)
     return InputError(
         f"{name} has rank {rank} on {sample.p} bins, but {sample.n} simulations should give "
         f"{sample.rank}. Either there are only {rank + 1} independent simulations ({remedy}), or "
-        f"some bins are combinations of others (cut them with `select`), "
-        f"or the file has too few digits.{involved}"
+        f"some bins are combinations of others (cut them with `select`), or the file has too few "
+        f"digits.{involved}"
     )
 
 

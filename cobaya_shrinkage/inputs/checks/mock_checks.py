@@ -24,7 +24,7 @@ def count_repeats(mocks: Array, data: Array, origin: Callable[[int], str]) -> in
             repeats.append(f"mock {i} ({origin(i)}) equals mock {j}")
     if repeats:
         warn(
-            f"`mocks` holds {len(repeats)} duplicates, so n_sims overstates what S knows: "
+            f"`mocks` holds {len(repeats)} duplicates, which count as independent mocks: "
             f"{listing(repeats, 3)}. Remove them."
         )
     if (same := first_seen.get(hash(data.tobytes()))) is not None:
@@ -55,9 +55,8 @@ def warn_of_shape(
         )
     skewness, kurtosis = np.hstack([_shape(piece[~outlying]) for piece in pieces])
     n = sample.n
-    strong = (np.abs(skewness) > max(1.0, 7 * np.sqrt(6 / n))) | (
-        kurtosis > max(3.0, 14 * np.sqrt(24 / n))
-    )
+    skewed = np.abs(skewness) > max(1.0, 7 * np.sqrt(6 / n))
+    strong = skewed | (kurtosis > max(3.0, 14 * np.sqrt(24 / n)))
     if strong.any():
         worst = np.flatnonzero(strong)[kurtosis[strong].argmax()]
         warn(

@@ -1,18 +1,24 @@
 """What the readers of files that hold several arrays share."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
-from ...common import extras
 from ...common.errors import InputError, listing
 from ..tables.sources import Source
 
 # Where TreeCorr, CosmoSIS and Euclid keep a covariance, and TreeCorr its measurement.
-_USUAL_KEYS = {True: ("cov", "cov/data", "covmat", "covariance"), False: ("main",)}
+_COVARIANCE_KEYS, _MEASUREMENT_KEYS = ("cov", "cov/data", "covmat", "covariance"), ("main",)
 
 
-def import_extra(module: str, extra: str, origin: str) -> Any:
-    return extras.import_extra(module, extra, f"Reading {origin}")
+def refuse_keys(source: Source, keys: Iterable[str], origin: str, kind: str) -> None:
+    """Refuse a source that sets any of `keys`, which have no meaning for a file of this `kind`."""
+    for key in keys:
+        if getattr(source, key) is not None:
+            raise InputError(f"`{key}` has no meaning for {origin}, which is {kind}. Remove it.")
+
+
+def refuse_choice_of_spectra(source: Source, origin: str) -> None:
+    """Refuse `data_types` and `tracers` for a file that does not describe its spectra."""
+    refuse_keys(source, ("data_types", "tracers"), origin, "not read as a SACC or CosmoSIS file")
 
 
 def pick_key(names: Sequence[str], source: Source, origin: str) -> str:
@@ -24,8 +30,11 @@ def pick_key(names: Sequence[str], source: Source, origin: str) -> str:
         return str(key)
     if key is None and len(names) == 1:
         return names[0]
-    usual = _USUAL_KEYS[source.wants_covariance] if source.subject != "target" else ()
-    wanted = usual if key is None else (str(key).casefold(),)
+    wanted: Sequence[str] = ()
+    if key is not None:
+        wanted = (str(key).casefold(),)
+    elif source.subject != "target":
+        wanted = _COVARIANCE_KEYS if source.wants_covariance else _MEASUREMENT_KEYS
     found = [name for name in names if name.casefold() in wanted]
     if len(found) == 1:
         return found[0]

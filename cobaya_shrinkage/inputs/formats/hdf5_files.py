@@ -3,24 +3,27 @@
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError, listing
+from ...common.extras import import_extra
 from ..tables.limits import check_header, check_shape, numbers_in
 from ..tables.sources import Source
 from ..tables.table import Table
-from .containers import import_extra, pick_key
-from .memory import named, table_of, table_of_columns
+from .containers import pick_key, refuse_choice_of_spectra
+from .memory import table_of, table_of_columns
 from .surveys import lsstypes
 from .surveys.sacc_files import check_sacc_size, read_sacc
-from .surveys.spectra import refuse_choice_of_spectra
+
+if TYPE_CHECKING:
+    from h5py import Dataset, Group
 
 
 def read_hdf5(path: Path, origin: str, source: Source) -> Table:
-    with import_extra("h5py", "hdf5", origin).File(path, "r") as file:
+    with import_extra("h5py", "hdf5", f"Reading {origin}").File(path, "r") as file:
         if source.key is None and "data" in file and any(n.startswith("tracer") for n in file):
             sets = _data_sets(file)
             points = sum(item.size for name, item in sets.items() if name.startswith("data/"))
@@ -35,10 +38,11 @@ def read_hdf5(path: Path, origin: str, source: Source) -> Table:
             table = _read_group(item, origin, source)
         else:
             table = table_of(_read(item, origin, source), origin, source)
-    return table if source.key is None and not source.wants_covariance else named(table, key)
+    is_named = source.key is not None or source.wants_covariance
+    return replace(table, name=key) if is_named else table
 
 
-def _key(file: Any, source: Source, origin: str) -> str:
+def _key(file: "Group", source: Source, origin: str) -> str:
     if source.key is not None:
         key = str(source.key).strip("/")
         if not key or _is_group(item := file.get(key)) or _is_array(item):
@@ -56,10 +60,10 @@ def _key(file: Any, source: Source, origin: str) -> str:
     return pick_key(list(sets), source, origin)
 
 
-def _data_sets(file: Any) -> dict[str, Any]:
+def _data_sets(file: "Group") -> dict[str, "Dataset"]:
     found = {}
 
-    def collect(name: str, item: Any) -> None:
+    def collect(name: str, item: "Dataset | Group") -> None:
         if _is_array(item) and not name.endswith("__table_column_meta__"):
             found[name] = item
 
@@ -67,7 +71,7 @@ def _data_sets(file: Any) -> dict[str, Any]:
     return found
 
 
-def _read_group(group: Any, origin: str, source: Source) -> Table:
+def _read_group(group: "Group", origin: str, source: Source) -> Table:
     """Data sets of another length than those asked for are not columns, and are not read."""
     members = {name: item for name, item in group.items() if _is_array(item) and item.shape}
     asked = {name.casefold().partition("[")[0] for name in source.column_names}
@@ -99,7 +103,7 @@ def _read_group(group: Any, origin: str, source: Source) -> Table:
     return replace(table, is_ordered=keeps_order and len(columns) == len(members))
 
 
-def _read(item: Any, origin: str, source: Source | None = None) -> Array:
+def _read(item: "Dataset", origin: str, source: Source | None = None) -> Array:
     check_header(item.shape, item.dtype, origin, source)
     values = np.asarray(item[()])
     if "_FillValue" in item.attrs:  # netCDF's mark of a missing value
@@ -107,13 +111,13 @@ def _read(item: Any, origin: str, source: Source | None = None) -> Array:
     return values
 
 
-def _numbers(item: Any) -> int:
+def _numbers(item: "Dataset") -> int:
     return item.size * numbers_in(item.dtype)
 
 
-def _is_group(item: Any) -> bool:
+def _is_group(item: object) -> bool:
     return hasattr(item, "keys")
 
 
-def _is_array(item: Any) -> bool:
+def _is_array(item: object) -> bool:
     return getattr(item, "shape", None) is not None

@@ -44,14 +44,14 @@ def as_columns(content: Any) -> Any:
     return {name: with_nan(content[name]) for name in names} if names else content
 
 
-def with_nan(array: Any) -> Array:
+def with_nan(array: Array) -> Array:
     """In place of masked entries."""
-    return np.asarray(
-        np.ma.filled(array.astype(float), np.nan) if np.ma.is_masked(array) else array
-    )
+    if np.ma.is_masked(array):
+        array = np.ma.filled(array.astype(float), np.nan)
+    return np.asarray(array)
 
 
-def table_of(array: Any, origin: str, source: Source | None = None) -> Table:
+def table_of(array: Array, origin: str, source: Source | None = None) -> Table:
     """From an array of numbers of any type, or with named fields."""
     if array.dtype.names:
         return table_of_columns({name: array[name] for name in array.dtype.names}, origin, source)
@@ -83,10 +83,6 @@ def table_of_columns(
     return Table(np.hstack(blocks), origin, headings=lambda: [names], words=words)
 
 
-def named(table: Table, name: str) -> Table:
-    return replace(table, name=name)
-
-
 def _unfolded(columns: Mapping[str, Array], source: Source | None) -> dict[str, Array]:
     """A single row of vectors, as IDL writes, is a table of the vectors that are asked for."""
     cells = {name: np.atleast_1d(values) for name, values in columns.items()}
@@ -97,7 +93,7 @@ def _unfolded(columns: Mapping[str, Array], source: Source | None) -> dict[str, 
     return cells
 
 
-def _word(cell: Any) -> str:
+def _word(cell: object) -> str:
     if isinstance(cell, np.ndarray):
         return "an array"
     return (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip()

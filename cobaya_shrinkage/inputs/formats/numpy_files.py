@@ -1,6 +1,7 @@
 """npy and npz files. The shape in a header is checked before its array is read."""
 
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
@@ -12,12 +13,12 @@ from ..tables.limits import check_header
 from ..tables.sources import Source
 from ..tables.table import Table
 from .containers import pick_key
-from .memory import named, table_of
+from .memory import table_of
 
 
 def read_npy(path: Path, origin: str, source: Source) -> Table:
     with path.open("rb") as stream:
-        return table_of(read_array(stream, origin, source), origin, source)
+        return table_of(_read_array(stream, origin, source), origin, source)
 
 
 def read_npz(path: Path, origin: str, source: Source) -> Table:
@@ -26,8 +27,8 @@ def read_npz(path: Path, origin: str, source: Source) -> Table:
         name = pick_key(names, source, origin)
         origin = f"{origin} (key {name})"
         with archive.open(f"{name}.npy") as stream:
-            table = table_of(read_array(stream, origin, source), origin, source)
-    return table if source.key is None else named(table, name)
+            table = table_of(_read_array(stream, origin, source), origin, source)
+    return table if source.key is None else replace(table, name=name)
 
 
 def read_archive(path: Path) -> dict[str, Array]:
@@ -36,11 +37,11 @@ def read_archive(path: Path) -> dict[str, Array]:
     with zipfile.ZipFile(path) as archive:
         for name in archive.namelist():
             with archive.open(name) as stream:
-                arrays[name.removesuffix(".npy")] = read_array(stream, f"its {name}")
+                arrays[name.removesuffix(".npy")] = _read_array(stream, f"its {name}")
     return arrays
 
 
-def read_array(stream: IO[bytes], origin: str, source: Source | None = None) -> Array:
+def _read_array(stream: IO[bytes], origin: str, source: Source | None = None) -> Array:
     old = npy.read_magic(stream) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
     check_header(shape, dtype, origin, source)

@@ -1,36 +1,46 @@
-"""One reader for each file format, chosen by the first bytes of the file."""
+"""The list of file formats, and the reading of a file in whichever of them it is."""
 
 import gzip
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import IO
+from typing import IO, NamedTuple
 
 from ...common.errors import InputError
 from ..tables.limits import check_shape
 from ..tables.sources import READER_KEYS, Source
 from ..tables.table import Table
-from .fits_files import read_fits
-from .hdf5_files import read_hdf5
-from .numpy_files import read_npy, read_npz
+from . import fits_files, hdf5_files, numpy_files
+from .containers import refuse_keys
 from .surveys import treecorr
+from .text.decoding import GZIP_SIGNATURE
 from .text.rows import read_text
 
-_GZIP, _HDF5 = b"\x1f\x8b", b"\x89HDF\r\n"
-_START = 2**13
-_SIGNATURES = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", _HDF5: "HDF5", b"SIMPLE  =": "FITS"}
-_READERS = {"npy": read_npy, "npz": read_npz, "HDF5": read_hdf5, "FITS": read_fits}
-_KEYS = {
-    "text": ("key", "skip_rows", "decimal"),
-    "npy": (),
-    "npz": ("key",),
-    "HDF5": ("key", "data_types", "tracers"),
-    "FITS": ("key", "data_types", "tracers"),
+
+class Format(NamedTuple):
+    """A format, whose files begin with the bytes of its `signature`.
+
+    `read` takes the unpacked file, its name for messages, and the source. `keys` are those of
+    READER_KEYS that it heeds; the others are refused.
+    """
+
+    signature: bytes
+    read: Callable[[Path, str, Source], Table]
+    keys: tuple[str, ...] = ()
+
+
+# A file that has none of these signatures is read as text.
+FORMATS = {
+    "npy": Format(b"\x93NUMPY", numpy_files.read_npy),
+    "npz": Format(b"PK\x03\x04", numpy_files.read_npz, ("key",)),
+    "HDF5": Format(b"\x89HDF\r\n", hdf5_files.read_hdf5, ("key", "data_types", "tracers")),
+    "FITS": Format(b"SIMPLE  =", fits_files.read_fits, ("key", "data_types", "tracers")),
 }
+_TEXT_KEYS = ("key", "skip_rows", "decimal")
+_START = 2**13
 
 
 def read_file(path: Path, source: Source) -> Table:
@@ -47,12 +57,13 @@ def _read(path: Path, source: Source) -> Table:
     origin = os.path.abspath(path)  # noqa: PTH100 (resolve() would hide the links the user wrote)
     try:
         with path.open("rb") as stream:
-            kind, zipped = _format_of(stream)
-            _refuse_other_keys(source, origin, kind)
+            kind, zipped = format_of(stream)
+            heeded = _TEXT_KEYS if kind == "text" else FORMATS[kind].keys
+            refuse_keys(source, [key for key in READER_KEYS if key not in heeded], origin, kind)
             if kind == "text":
                 table = read_text(stream, origin, source)
-                if source.key is not None and not table.name:
-                    _refuse_other_keys(replace(source, skip_rows=None, decimal=None), origin, "")
+                if not table.name:
+                    refuse_keys(source, ["key"], origin, "one table of text")
                 return table
     except FileNotFoundError:
         raise InputError(
@@ -64,8 +75,8 @@ def _read(path: Path, source: Source) -> Table:
             f"`{source.role}`: cannot read {origin}: {error.strerror or error}."
         ) from None
     try:
-        with _unpacked(path, zipped, origin) as plain:
-            return _READERS[kind](plain, origin, source)
+        with unpacked(path, zipped, origin) as plain:
+            return FORMATS[kind].read(plain, origin, source)
     except InputError:
         raise
     except Exception as error:  # each library has its own errors for a damaged file
@@ -75,40 +86,36 @@ def _read(path: Path, source: Source) -> Table:
         ) from None
 
 
-def _format_of(stream: IO[bytes]) -> tuple[str, bool]:
+def format_of(stream: IO[bytes]) -> tuple[str, bool]:
     """The format, and whether it is gzipped."""
     start = stream.read(_START)
-    zipped = start.startswith(_GZIP)
+    zipped = start.startswith(GZIP_SIGNATURE)
     if zipped:
         stream.seek(0)
         with suppress(OSError, EOFError, zlib.error):  # the reader of text says that it is damaged
-            start = gzip.GzipFile(fileobj=stream).read(16)
-    kind = next((kind for mark, kind in _SIGNATURES.items() if start.startswith(mark)), "text")
+            longest = max(len(each.signature) for each in FORMATS.values())
+            start = gzip.GzipFile(fileobj=stream).read(longest)
+    for name, each in FORMATS.items():
+        if start.startswith(each.signature):
+            return name, zipped
     # HDF5 may follow a block of the user's own, of 512 bytes times a power of two.
-    if kind == "text" and not zipped and (_HDF5 in start or len(start) == _START):
-        offset = 512
-        while kind == "text" and stream.seek(offset) and (start := stream.read(len(_HDF5))):
-            kind, offset = "HDF5" if start == _HDF5 else kind, 2 * offset
-    return kind, zipped
+    hdf5, offset = FORMATS["HDF5"].signature, 512
+    if not zipped and (hdf5 in start or len(start) == _START):
+        while stream.seek(offset) and (start := stream.read(len(hdf5))):
+            if start == hdf5:
+                return "HDF5", zipped
+            offset *= 2
+    return "text", zipped
 
 
 @contextmanager
-def _unpacked(path: Path, zipped: bool, origin: str) -> Iterator[Path]:
+def unpacked(path: Path, zipped: bool, origin: str) -> Iterator[Path]:
     if not zipped:
         yield path
         return
-    with TemporaryDirectory() as reader:
-        plain = Path(reader) / "unpacked"
+    with TemporaryDirectory() as folder:
+        plain = Path(folder) / "unpacked"
         with gzip.open(path) as packed, plain.open("wb") as stream:
             while stream.write(packed.read(2**24)):
                 check_shape([stream.tell() // 8], origin)
         yield plain
-
-
-def _refuse_other_keys(source: Source, origin: str, kind: str) -> None:
-    for key in READER_KEYS:
-        if getattr(source, key) is not None and key not in _KEYS.get(kind, ()):
-            raise InputError(
-                f"`{key}` has no meaning for {origin}, which is {kind or 'one table of text'}. "
-                "Remove it."
-            )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError, listing, warn
-from ..bins.alignment import OtherSize, align
+from ..bins.alignment import align
 from ..bins.bins import Bins, join_bins
 from ..options.data import Observed
 from ..reading.reader import Reader
@@ -47,10 +47,10 @@ def read_mocks(sources: Sources, observed: Observed, reader: Reader) -> Mocks:
     check_shape((count, observed.size), "`mocks`")
     pieces: list[tuple[Array, Array]] = []
     first: Bins | None = None
-    for mocks, parts, labels in _alike(sets, sources):
+    for mocks, parts, labels in _shared_batches(sets, sources):
         bins = join_bins(labels)
         order = _order(bins, labels, observed, count, sets[0].origin(mocks[0]))
-        first = first or _standing_for_data(bins.take(order), observed.bins)
+        first = first or _reference_bins(bins.take(order), observed.bins)
         if pieces and not np.array_equal(order, align(first, bins, "mocks")):
             raise InputError(
                 f"`mocks`: {sets[0].origin(mocks[0])} stores its bins in another order than "
@@ -68,17 +68,19 @@ def read_mocks(sources: Sources, observed: Observed, reader: Reader) -> Mocks:
     return Mocks(values, lambda i: " and ".join(each.origin(i) for each in sets))
 
 
-def _alike(
+def _shared_batches(
     sets: list[MockSet], sources: Sources
 ) -> Iterator[tuple[Array, list[Array], list[Bins]]]:
     """The mocks that share a batch in every source, with each source's values and bins."""
     batch_of, row_of = np.empty((2, len(sets[0]), len(sets)), dtype=int)
     for j, each in enumerate(sets):
         for number, batch in enumerate(each.batches):
-            batch_of[batch.mocks, j], row_of[batch.mocks, j] = number, np.arange(len(batch.mocks))
+            batch_of[batch.mocks, j] = number
+            row_of[batch.mocks, j] = np.arange(len(batch.mocks))
     choices, choice_of = np.unique(batch_of, axis=0, return_inverse=True)
     for number, choice in enumerate(choices):
-        mocks, parts, labels = np.flatnonzero(choice_of.ravel() == number), [], []
+        mocks = np.flatnonzero(choice_of.ravel() == number)
+        parts, labels = [], []
         for j, source in enumerate(sources):
             batch = sets[j].batches[choice[j]]
             is_whole = len(mocks) == len(batch.mocks)
@@ -88,23 +90,21 @@ def _alike(
         yield mocks, parts, labels
 
 
-def _standing_for_data(first: Bins, data: Bins) -> Bins:
+def _reference_bins(first: Bins, data: Bins) -> Bins:
     """The first mock's labels, against which the others are checked where the data have none."""
     known = np.isfinite(data.coordinates)
     return replace(first, coordinates=np.where(known, data.coordinates, first.coordinates))
 
 
 def _order(bins: Bins, parts: list[Bins], observed: Observed, count: int, origin: str) -> Array:
-    try:
-        order = align(observed.bins, bins, "mocks")
-    except OtherSize:
-        remedy = "Choose the same `columns` in both, and the same `rebin`."
-        if count == observed.size:
-            remedy = "It seems to be transposed: give `mocks` the key `transpose: true`."
-        raise InputError(
-            f"`mocks` has {count} mocks of {len(bins)} bins ({origin}), but `data` has "
-            f"{observed.size} bins before `select`. {remedy}"
-        ) from None
+    remedy = "Choose the same `columns` in both, and the same `rebin`."
+    if count == observed.size:
+        remedy = "It seems to be transposed: give `mocks` the key `transpose: true`."
+    if_sizes_differ = (
+        f"`mocks` has {count} mocks of {len(bins)} bins ({origin}), but `data` has "
+        f"{observed.size} bins before `select`. {remedy}"
+    )
+    order = align(observed.bins, bins, "mocks", if_sizes_differ)
     if len(parts) == len(observed.flattenings) and np.array_equal(order, bins.indices):
         for part, flattening in zip(parts, observed.flattenings, strict=True):
             if len(part) != len(flattening.bins):
@@ -117,11 +117,9 @@ def _order(bins: Bins, parts: list[Bins], observed: Observed, count: int, origin
 
 def _warn_of_other_weights(sources: Sources, observed: Observed) -> None:
     for source, flattening in zip(sources, observed.flattenings, strict=False):
-        if (
-            source.rebin
-            and flattening.rebinning
-            and (source.rebin.weights is None) != (flattening.weights is None)
-        ):
+        if not (source.rebin and flattening.rebinning):
+            continue
+        if (source.rebin.weights is None) != (flattening.weights is None):
             warn("Only one of `data.rebin` and `mocks.rebin` has `weights`. Give both the same.")
 
 

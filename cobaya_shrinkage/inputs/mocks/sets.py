@@ -21,7 +21,7 @@ from ..reading.flattening import (
     coordinate_names,
     flattening_of,
 )
-from ..reading.globs import matching_files, mock_numbers
+from ..reading.globs import mock_numbers
 from ..reading.reader import Reader
 from ..tables.limits import check_shape, check_sims
 from ..tables.sources import Source
@@ -54,9 +54,8 @@ class MockSet:
 
 def read_set(source: Source, data: Sequence[Flattening], reader: Reader) -> MockSet:
     """`data` are the flattenings of the sources of the data that this one may stand for."""
-    if pattern := reader.glob(source):
-        files = matching_files(pattern, reader.path, source.role)
-        _check_limit(source.limit, len(files), str(pattern))
+    if files := reader.glob(source):
+        _check_limit(source.limit, len(files), str(reader.file(source.content)))
         return _from_files(source, data, files[: source.limit])
     table = reader.read(source)
     if table.values.ndim == 3:
@@ -82,27 +81,21 @@ def _check_limit(limit: int | None, count: int, origin: str) -> None:
 
 def _from_rows(table: Table, source: Source, data: Sequence[Flattening]) -> tuple[Array, Bins]:
     """An array with axes (mock, bin), whose columns may have names or hold vectors."""
-    named = isinstance(source.coordinate, str)
-    coordinate = table.column_numbers([source.coordinate]) if named else []  # type: ignore[list-item]
-    has_coordinate = source.coordinate is not None and source.coordinate is not False
-    if table.values.ndim != 2 or table.rows is not None or (has_coordinate and len(coordinate) < 2):
+    column = source.coordinate_column
+    coordinate = table.column_numbers([column]) if isinstance(column, str) else []
+    lacks_vector = column is not None and len(coordinate) < 2
+    if table.values.ndim != 2 or table.rows is not None or lacks_vector:
         raise InputError(
             f"`mocks`: {table.origin} has shape {table.values.shape}. It needs axes (mock, bin), "
             "or with a `coordinate` (mock, bin, column). For one mock in each file, give a glob."
         )
     if source.columns is None and source.align and not source.transpose:
         names = columns_as_in(data, table, source.role)
-        source = replace(source, columns=names and tuple(names))  # type: ignore[arg-type]
+        source = replace(source, columns=tuple(names) or None)
     chosen = table.chosen(source)
     values = chosen.values
     if values.shape[0] == values.shape[1] > 2:
-        if np.allclose(values, values.T, rtol=1e-3, atol=0):
-            raise InputError(
-                f"`mocks`: {table.origin} is a symmetric matrix. If it is S, give it as "
-                "`covariance`, with `n_sims`."
-            )
-        axis = "column" if source.transpose else "row"
-        warn(f"`mocks`: {table.origin} is square. Each {axis} is taken as one mock; check that.")
+        _check_square(values, table.origin, source)
     bins = bins_of_names(chosen.heading, values.shape[1], table, source)
     if source.coordinate is None and not source.transpose:
         found = (table.find(name) for name in coordinate_names(data))
@@ -110,6 +103,16 @@ def _from_rows(table: Table, source: Source, data: Sequence[Flattening]) -> tupl
     if coordinate and len(bins) % len(coordinate) == 0:
         bins = replace(bins, coordinates=_coordinates(bins, table, coordinate, source))
     return _rebinned_rows(values, bins, source, data) if source.rebin else (values, bins)
+
+
+def _check_square(values: Array, origin: str, source: Source) -> None:
+    if np.allclose(values, values.T, rtol=1e-3, atol=0):
+        raise InputError(
+            f"`mocks`: {origin} is a symmetric matrix. If it is their covariance, give it as "
+            "`covariance`, with `n_sims`."
+        )
+    axis = "column" if source.transpose else "row"
+    warn(f"`mocks`: {origin} is square. Each {axis} is taken as one mock; check that.")
 
 
 def _coordinates(bins: Bins, table: Table, columns: list[int], source: Source) -> Array:
@@ -124,21 +127,19 @@ def _rebinned_rows(
 ) -> tuple[Array, Bins]:
     """Such an array shows neither series nor weights, so it takes those of the data."""
     assert source.rebin is not None
+    factor = source.rebin.factor
     for like in data:
         joined = like.rebinning
-        if joined and (len(like.stored), joined.groups.shape[1]) == (
-            len(bins),
-            source.rebin.factor,
-        ):
+        if joined and len(like.stored) == len(bins) and joined.groups.shape[1] == factor:
             order = align(like.stored, bins, "mocks") if source.align else slice(None)
             return joined.join(values[:, order]), joined.bins
-    if source.rebin.weights is not None or len(bins) % source.rebin.factor:
+    if source.rebin.weights is not None or len(bins) % factor:
         raise InputError(
             f"`mocks.rebin`: {bins.series[0].origin} has axes (mock, bin), which show neither "
             "weights nor where a series ends. Give `data` the same fine bins and `rebin`, or save "
             "a table for each mock."
         )
-    joined = Rebinning.of(bins, source.rebin.factor, None, "mocks")
+    joined = Rebinning.of(bins, factor, None, "mocks")
     return joined.join(values), joined.bins
 
 
@@ -191,11 +192,8 @@ def _batches(
     for column in flattening.markers:
         marks = stack[..., column]
         same &= ~(np.abs(marks - marks[0]) > _SAME_BINS * spacing(marks[0])).any(axis=1)
-    batches = [
-        Batch(
-            mocks[same], flattening.vectors(stack if same.all() else stack[same]), flattening.bins
-        )
-    ]
+    vectors = flattening.vectors(stack if same.all() else stack[same])
+    batches = [Batch(mocks[same], vectors, flattening.bins)]
     for i in np.flatnonzero(~same):
         own = flattening_of(table_of(mocks[i]), source, data)
         batches.append(Batch(mocks[i : i + 1], own.vectors(stack[i : i + 1]), own.bins))

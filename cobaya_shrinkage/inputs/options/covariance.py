@@ -28,7 +28,7 @@ def load_covariance(
     name, describe = f"`covariance` ({stored.origin})", observed.kept_bins.describe
     matrix_checks.check_entries(matrix, name, describe)
     remedy = "A covariance is symmetric: check the file."
-    matrix_checks.mend_rounding(matrix, name, describe, remedy)
+    matrix_checks.make_symmetric(matrix, name, describe, remedy)
     if n_sims is None:
         remedy = "Mend it, or cut the bins that are combinations of others with `select`."
         matrix_checks.check_definite(matrix, name, remedy)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError
-from ..bins.alignment import OtherSize, align
+from ..bins.alignment import align
 from ..bins.bins import Bins, join_bins
 from ..bins.series import with_labels
 from ..reading.flattening import Flattening, apply_transpose, flattening_of
@@ -47,11 +47,8 @@ class Observed:
 
     def like(self, sources: Sources, number: int) -> list[Flattening]:
         """The flattenings of the data that one of another option's sources may stand for."""
-        return (
-            [self.flattenings[number]]
-            if len(sources) == len(self.flattenings)
-            else self.flattenings
-        )
+        one_to_one = len(sources) == len(self.sources)
+        return [self.flattenings[number]] if one_to_one else self.flattenings
 
     @property
     def fingerprints(self) -> dict[str, str]:
@@ -67,9 +64,8 @@ class Observed:
 
 
 def load_observed(settings: Settings) -> Observed:
-    vectors, flattenings = zip(
-        *(_read(each, settings.reader) for each in settings.data), strict=True
-    )
+    found = (_read(each, settings.reader) for each in settings.data)
+    vectors, flattenings = zip(*found, strict=True)
     pairs = zip(flattenings, settings.data, strict=True)
     bins = join_bins([with_labels(flattening.bins, source.labels) for flattening, source in pairs])
     check_bins(len(bins), "`data`")
@@ -92,18 +88,18 @@ def load_like_data(sources: Sources, observed: Observed, reader: Reader) -> Arra
     values = np.concatenate(vectors)
     if len(values) == 1:
         values = values.repeat(observed.size)
-    elif all(source.align for source in sources):
-        try:
-            values = values[align(observed.bins, join_bins([x.bins for x in flattenings]), role)]
-        except OtherSize:
-            values = values[:0]
-    if len(values) != observed.size:
-        raise InputError(
-            f"`{role}` has {sum(map(len, vectors))} values, but `data` has {observed.size} bins. "
-            "Give one for each bin before `select`, or one for all."
+    else:
+        bins = join_bins([each.bins for each in flattenings])
+        if not all(source.align for source in sources):
+            bins = Bins.unlabelled(len(values), role)
+        if_sizes_differ = (
+            f"`{role}` has {len(values)} values, but `data` has {observed.size} bins. Give one "
+            "for each bin before `select`, or one for all."
         )
+        values = values[align(observed.bins, bins, role, if_sizes_differ)]
     values = values[observed.kept]
-    for bad in np.flatnonzero(~np.isfinite(values)):
+    if not np.isfinite(values).all():
+        bad = np.flatnonzero(~np.isfinite(values))[0]
         raise InputError(
             f"`{role}` holds {values[bad]} for the data's {observed.kept_bins.describe(bad)}. "
             "Replace it by a finite number, or cut the bin with `select`."

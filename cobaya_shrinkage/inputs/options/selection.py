@@ -54,17 +54,10 @@ def select_bins(cuts: Cuts, bins: Bins, reader: Reader) -> Array:
         kept &= _from_indices(cuts.indices, len(bins))
     if cuts.mask:
         kept &= _from_mask(reader.vector(cuts.mask), len(bins))
-    for name, given, sign in (("select.min", cuts.min, -1), ("select.max", cuts.max, 1)):
-        if given is not None:
-            bounds = _of_each_series(given, name, bins)[bins.series_of]
-            bounds[np.isnan(bounds)] = sign * np.inf
-            cut = kept & np.isfinite(bounds)
-            # An empty bin has no coordinate, and passes no cut. A whole series must have them.
-            has_some = np.isin(bins.series_of, bins.series_of[np.isfinite(bins.coordinates)])
-            bins.take(cut & ~has_some).require_coordinates(f"`{name}`")
-            kept &= sign * bounds > -np.inf
-            excess = sign * (bins.coordinates[cut] - bounds[cut])
-            kept[cut] = excess <= _ROUNDING * np.abs(bounds[cut])
+    if cuts.min is not None:
+        kept = _within(kept, _of_each_series(cuts.min, "select.min", bins), -1, bins)
+    if cuts.max is not None:
+        kept = _within(kept, _of_each_series(cuts.max, "select.max", bins), 1, bins)
     if not kept.any():
         known = bins.coordinates[np.isfinite(bins.coordinates)]
         extent = f", which run from {known.min():g} to {known.max():g}" if known.size else ""
@@ -72,24 +65,36 @@ def select_bins(cuts: Cuts, bins: Bins, reader: Reader) -> Array:
     return np.flatnonzero(kept)
 
 
+def _within(kept: Array, of_series: Array, sign: int, bins: Bins) -> Array:
+    """Say which `kept` bins also pass their series' upper bound, or lower one for `sign` -1."""
+    bounds = of_series[bins.series_of]
+    bounds[np.isnan(bounds)] = sign * np.inf
+    cut = kept & np.isfinite(bounds)
+    # An empty bin has no coordinate, and passes no cut. A whole series must have them.
+    has_some = np.isin(bins.series_of, bins.series_of[np.isfinite(bins.coordinates)])
+    bins.take(cut & ~has_some).require_coordinates("`select.max`" if sign > 0 else "`select.min`")
+    kept = kept & (sign * bounds > -np.inf)
+    kept[cut] = sign * (bins.coordinates[cut] - bounds[cut]) <= _ROUNDING * np.abs(bounds[cut])
+    return kept
+
+
 def _of_each_series(given: Bounds | dict[str, Bounds], name: str, bins: Bins) -> Array:
-    """NaN where there is no cut."""
+    """Give the bound of each series, which is NaN where there is no cut."""
+    if isinstance(given, dict):
+        return _of_named_series(given, name, bins)
     columns = np.array([series.column for series in bins.series])
-    if not isinstance(given, dict):
-        if len(given) not in (1, columns.max() + 1, len(columns)):
-            series = f", holding {len(columns)} series" if len(columns) > columns.max() + 1 else ""
-            raise InputError(
-                f"`{name}` has {len(given)} values, but `data` has {columns.max() + 1} columns"
-                f"{series}. Give one number, one for each with null for no cut, or a mapping from "
-                "the names of series."
-            )
-        numbers = np.array(given, dtype=float)
-        return (
-            numbers
-            if len(given) == len(columns)
-            else np.resize(numbers, columns.max() + 1)[columns]
+    count, numbers = columns.max() + 1, np.array(given, dtype=float)
+    if len(given) not in (1, count, len(columns)):
+        series = f", holding {len(columns)} series" if len(columns) > count else ""
+        raise InputError(
+            f"`{name}` has {len(given)} values, but `data` has {count} columns{series}. Give one "
+            "number, one for each with null for no cut, or a mapping from the names of series."
         )
-    bounds, reach = np.full(len(columns), np.nan), np.full(len(columns), np.inf)
+    return numbers if len(given) == len(columns) else np.resize(numbers, count)[columns]
+
+
+def _of_named_series(given: dict[str, Bounds], name: str, bins: Bins) -> Array:
+    bounds, reach = np.full(len(bins.series), np.nan), np.full(len(bins.series), np.inf)
     named = {key: series_named(bins, key, name) for key in given}
     # The name that stands for fewer series wins, in whichever order they are written.
     for key in sorted(given, key=lambda key: -len(named[key])):
@@ -99,10 +104,10 @@ def _of_each_series(given: Bounds | dict[str, Bounds], name: str, bins: Bins) ->
                 f"`{name}.{key}` has {len(given[key])} values for {len(members)} series: "
                 f"{listing(bins.series[i].name for i in members)}. Give one, or one for each."
             )
-        for i in (i for i in members if reach[i] == len(members)):
+        if twice := [bins.series[i].name for i in members if reach[i] == len(members)]:
             raise InputError(
-                f"`{name}` has two entries for {bins.series[i].name}, one of them '{key}'. Give "
-                "those series by their whole names."
+                f"`{name}` has two entries for {twice[0]}, one of them '{key}'. Give those series "
+                "by their whole names."
             )
         bounds[members], reach[members] = np.array(given[key], dtype=float), len(members)
     return bounds

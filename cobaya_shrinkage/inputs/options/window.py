@@ -10,12 +10,11 @@ from scipy.linalg import block_diag
 from ...common import options
 from ...common.arrays import Array
 from ...common.errors import InputError, warn
-from ..bins.alignment import OtherSize, align
+from ..bins.alignment import align
 from ..bins.bins import Bins, Grid, is_coordinate_name, join_bins
 from ..bins.series import restarts
 from ..formats.registry import read_file
 from ..reading.flattening import bins_of_names
-from ..reading.globs import matching_files
 from ..reading.reader import Reader
 from ..tables.limits import check_shape
 from ..tables.sources import Source, is_list_of_sources, parse_sources
@@ -58,24 +57,23 @@ def parse_window(value: Any, name: str) -> WindowSettings:
 def load_window(settings: WindowSettings, bins: Bins, kept: Array, reader: Reader) -> Window:
     """With a row for each kept bin. The grids' `rows` count before the cuts."""
     window = _read(settings, len(bins), bins, reader)
-    matrix, order = window.matrix, np.arange(len(window.matrix))
-    try:
-        order = align(bins, window.rows, "prediction.window") if _aligns(settings) else order
-    except OtherSize:
-        order = order[:0]
-    if len(order) != len(bins):
-        hint = ""
-        if matrix.shape[1] == len(bins):
-            hint = " It seems to be transposed: give it `transpose: true`."
-        elif isinstance(settings, Blocks):
-            hint = " A list is block-diagonal; to multiply matrices, write `{product: [W, M]}`."
-        raise InputError(
-            f"`prediction.window` has shape {matrix.shape}, but needs {len(bins)} rows: one for "
-            f"each bin of `data` before `select`.{hint}"
+    matrix = window.matrix
+    if_sizes_differ = (
+        f"`prediction.window` has shape {matrix.shape}, but needs {len(bins)} rows: one for each "
+        "bin of `data` before `select`."
+    )
+    if matrix.shape[1] == len(bins):
+        if_sizes_differ += " It seems to be transposed: give it `transpose: true`."
+    elif isinstance(settings, Blocks):
+        if_sizes_differ += (
+            " A list is block-diagonal; to multiply matrices, write `{product: [W, M]}`."
         )
+    rows = window.rows if _aligns(settings) else Bins.unlabelled(len(matrix), "")
+    order = align(bins, rows, "prediction.window", if_sizes_differ)
     columns, grids = _in_order_of_data(window, order)
     matrix = matrix[np.ix_(order[kept], columns)]
-    for row, column in np.argwhere(~np.isfinite(matrix))[:1]:
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
         raise InputError(
             f"`prediction.window` holds {matrix[row, column]} in column {column} of the row for "
             f"{bins.describe(kept[row])}. Replace it by a finite number, or cut that bin."
@@ -88,12 +86,12 @@ def _in_order_of_data(window: Window, order: Array) -> tuple[Array, tuple[Grid, 
     if not window.grids or any(grid.rows is None for grid in window.grids):
         return np.arange(window.matrix.shape[1]), window.grids
     ends = np.cumsum([len(grid.points) for grid in window.grids])
-    used = [
-        (replace(grid, rows=rows), np.arange(end - len(grid.points), end))
-        for grid, end in zip(window.grids, ends, strict=True)
-        if (rows := np.flatnonzero(np.isin(order, grid.rows))).size  # type: ignore[arg-type]
-    ]
-    grids, columns = zip(*sorted(used, key=lambda each: each[0].rows[0]), strict=True)  # type: ignore[index]
+    used = []
+    for grid, end in zip(window.grids, ends, strict=True):
+        rows = np.flatnonzero(np.isin(order, np.asarray(grid.rows)))
+        if rows.size:
+            used.append((rows[0], replace(grid, rows=rows), np.arange(end - len(grid.points), end)))
+    _, grids, columns = zip(*sorted(used, key=lambda each: each[0]), strict=True)
     return np.concatenate(columns), grids
 
 
@@ -111,8 +109,7 @@ def _read(settings: WindowSettings, rows: int | None, data: Bins | None, reader:
         sizes = _block_sizes(len(settings.blocks), rows, data)
         pairs = zip(settings.blocks, sizes, strict=True)
         return _block_diagonal([_read(block, size, None, reader) for block, size in pairs])
-    if pattern := reader.glob(settings):
-        files = matching_files(pattern, reader.path, settings.role)
+    if files := reader.glob(settings):
         return _from_bands([read_file(file, settings) for file in files], settings)
     return _from_table(reader.read(settings), settings, rows)
 
@@ -163,10 +160,10 @@ def _from_bands(tables: list[Table], source: Source) -> Window:
     """Each file has rows of (ell, weight), and the band has no weight elsewhere."""
     bands = []
     for table in tables:
-        where = 0 if source.coordinate is None or source.coordinate is False else source.coordinate
-        (axis,) = table.column_numbers([where])
+        column = source.coordinate_column
+        (axis,) = table.column_numbers([0 if column is None else column])
         points = table.columns([axis])[..., 0]
-        weights = table.numbers(_without_column(table, source, axis))
+        weights = table.chosen(_without_column(table, source, axis)).values
         if table.values.ndim != 2 or table.width < 2 or len(np.unique(points)) < len(points):
             raise InputError(
                 f"`{source.role}`: {table.origin} must hold rows of (ell, weight), each ell once: "
@@ -175,7 +172,8 @@ def _from_bands(tables: list[Table], source: Source) -> Window:
         bands.append((points, weights))
     if len({weights.shape[1] for _, weights in bands}) > 1:
         raise InputError(f"The files of `{source.role}` differ in width. Choose their `columns`.")
-    grid, spectra = np.unique(np.concatenate([points for points, _ in bands])), bands[0][1].shape[1]
+    grid = np.unique(np.concatenate([points for points, _ in bands]))
+    spectra = bands[0][1].shape[1]
     check_shape((len(bands), spectra * len(grid)), f"`{source.role}`")
     matrix = np.zeros((len(bands), spectra, len(grid)))
     for row, (points, weights) in zip(matrix, bands, strict=True):
@@ -186,19 +184,15 @@ def _from_bands(tables: list[Table], source: Source) -> Window:
 
 def _from_table(table: Table, source: Source, rows: int | None) -> Window:
     if table.rows is not None:
-        return Window(table.numbers(replace(source, transpose=False)), table.rows, table.grids)
+        matrix = table.chosen(replace(source, transpose=False)).values
+        return Window(matrix, table.rows, table.grids)
     if table.values.ndim > 2:
         raise InputError(f"`{source.role}` has shape {table.values.shape}, but must be a matrix.")
     axis, stated = _coordinate_column(table, source, rows)
     chosen = table.chosen(source if axis is None else _without_column(table, source, axis))
     matrix = chosen.values.reshape(len(chosen.values), -1)
-    if (
-        axis is None
-        and rows
-        and 1 in matrix.shape
-        and rows < matrix.size
-        and not matrix.size % rows
-    ):
+    is_flat = axis is None and 1 in matrix.shape
+    if is_flat and rows and rows < matrix.size and matrix.size % rows == 0:
         # Flattened row after row, or under `transpose` column after column.
         matrix = matrix.reshape((rows, -1), order="F" if source.transpose else "C")
         return Window(matrix, Bins.unlabelled(rows, table.origin))
@@ -214,10 +208,10 @@ def _from_table(table: Table, source: Source, rows: int | None) -> Window:
 
 def _coordinate_column(table: Table, source: Source, rows: int | None) -> tuple[int | None, bool]:
     """Its number, and whether the user or the header says that it is one."""
-    if source.coordinate is not None:
-        named = source.coordinate is not False
-        return (table.column_numbers([source.coordinate])[0] if named else None), True
-    if not source.transpose or table.width < 2 or 0 in table.words or not table.is_ordered:
+    if source.coordinate_column is not None:
+        return table.column_numbers([source.coordinate_column])[0], True
+    may_be_first = source.coordinate is None and source.transpose and table.is_ordered
+    if not may_be_first or table.width < 2 or 0 in table.words:
         return None, False
     if source.columns is None:
         is_spare = table.width - 1 == rows

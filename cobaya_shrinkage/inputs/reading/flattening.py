@@ -13,7 +13,7 @@ from ..bins.bins import ENTRY, Bins, Series, is_coordinate_name, join_bins
 from ..bins.pairing import BY_POSITION
 from ..bins.rebinning import Rebinning
 from ..bins.series import split_at_restarts
-from ..tables.sources import Source
+from ..tables.sources import Column, Source
 from ..tables.table import Table
 
 # What libraries call a column that has no name.
@@ -63,18 +63,14 @@ def apply_transpose(table: Table, source: Source) -> tuple[Table, Source]:
     if not source.transpose:
         return table, source
     table = replace(table.chosen(source), rows=None)
-    aside = table.column_numbers(source.other_columns) if source.other_columns else []
-    columns = tuple(j for j in range(table.width) if j not in aside)
-    return table, replace(source, columns=columns, transpose=False)
+    return table, replace(source, columns=tuple(table.value_columns(source)), transpose=False)
 
 
 def flattening_of(table: Table, source: Source, data: Sequence[Flattening] = ()) -> Flattening:
     """Another table takes from `data`, the flattenings of the data, what its source leaves open."""
-    coordinate = None
-    if source.coordinate is not None and source.coordinate is not False:
-        coordinate = _one_column(table, source.coordinate, f"{source.role}.coordinate")
+    coordinate = _one_column(table, source.coordinate_column, f"{source.role}.coordinate")
     weights = None
-    if source.rebin and source.rebin.weights is not None:
+    if source.rebin:
         weights = _one_column(table, source.rebin.weights, f"{source.role}.rebin.weights")
     columns = _columns(table, source, (coordinate, weights), data)
     if columns is None:
@@ -89,31 +85,31 @@ def flattening_of(table: Table, source: Source, data: Sequence[Flattening] = ())
         _check_choice(flattening, table, source, data)
     if source.rebin is None:
         return flattening
-    per_row = None if weights is None else table.columns([weights])[:, 0]
-    per_bin = None if per_row is None else np.tile(per_row, len(columns or ()))
+    per_bin = None
+    if weights is not None:
+        per_bin = np.tile(table.columns([weights])[:, 0], len(columns or ()))
     rebinning = Rebinning.of(flattening.stored, source.rebin.factor, per_bin, source.role)
     return replace(flattening, rebinning=rebinning, weights=weights)
 
 
-def columns_as_in(data: Sequence[Flattening], table: Table, role: str) -> list[str] | None:
+def columns_as_in(data: Sequence[Flattening], table: Table, role: str) -> list[str]:
     """The names of the data's columns, if this table has all those of some source."""
     held = [each.labels for each in data if all(name and table.find(name) for name in each.labels)]
     names = list(dict.fromkeys(name for labels in held for name in labels))
     numbers = [table.find(name)[0] for name in names]
     if numbers != sorted(numbers):
         note_pairing_by_label(role)
-    return names or None
+    return names
 
 
 def bins_of_names(names: Sequence[str] | None, size: int, table: Table, source: Source) -> Bins:
     """For an axis along which each bin has a name. P0[3] is the fourth bin of P0."""
     if not names or all(_NO_NAME.fullmatch(name) for name in names):
-        series = Series("value", table.origin, table=table.name)
-        return Bins.of([series], np.zeros(size))
+        return Bins.of([Series("value", table.origin, table=table.name)], np.zeros(size))
     entries = [_ENTRY.fullmatch(name) for name in names]
     labels = [entry[1] if entry else name for entry, name in zip(entries, names, strict=True)]
     numbers = {label: i for i, label in enumerate(dict.fromkeys(labels))}
-    like = Series("", table.origin, table=table.name, label_is_doubtful=_doubtful(table, source))
+    like = _series_in(table, source)
     named = [replace(like, name=label, label=label, column=i) for label, i in numbers.items()]
     bins = Bins.of(named, np.array([numbers[label] for label in labels]), words=names)
     if not any(entries):
@@ -126,15 +122,14 @@ def bins_of_names(names: Sequence[str] | None, size: int, table: Table, source: 
 
 
 def coordinate_names(data: Sequence[Flattening]) -> list[str]:
-    named = (
-        each.heading[each.coordinate]
-        for each in data
-        if each.heading and each.coordinate is not None
-    )
+    headed = (each for each in data if each.heading)
+    named = (each.heading[each.coordinate] for each in headed if each.coordinate is not None)
     return [name for name in named if _label(name)]
 
 
-def _one_column(table: Table, column: int | str, option: str) -> int:
+def _one_column(table: Table, column: Column | None, option: str) -> int | None:
+    if column is None:
+        return None
     numbers = table.column_numbers([column])
     if len(numbers) > 1:
         raise InputError(f"`{option}` must be one column, but {column} holds {len(numbers)}.")
@@ -178,46 +173,46 @@ def _coordinate_as_in(data: Sequence[Flattening], table: Table, columns: list[in
 def _bins_of_vector(table: Table, source: Source) -> Bins:
     size, in_a_row = table.values.size, table.width > 1
     named = in_a_row and table.heading and not all(map(_NO_NAME.fullmatch, table.heading))
-    series = Series(
-        "value", table.origin, table=table.name, label_is_doubtful=_doubtful(table, source)
-    )
-    bins = Bins.of([series], np.zeros(size), words=table.heading if named else None)
+    words = table.heading if named else None
+    bins = Bins.of([_series_in(table, source)], np.zeros(size), words=words)
     return _placed(bins, table, np.zeros(size, int) if in_a_row else np.arange(size))
 
 
 def _of_columns(
     table: Table, source: Source, columns: list[int], coordinate: int | None
 ) -> Flattening:
-    names = list(table.heading) or [f"column {j}" for j in range(table.width)]
-    # The user's own spelling may come from another reading of the header.
-    for name in source.column_names:
-        if len(found := table.find(name)) == 1 and names[found[0]].casefold() != name.casefold():
-            names[found[0]] = name
+    names = _column_names(table, source)
     is_free = [j not in (*columns, *table.words) for j in range(table.width)]
     markers = [j for j, name in enumerate(names) if is_free[j] and is_coordinate_name(name)]
-    count, cells = len(table.values), table.values.reshape(len(table.values), -1)
+    count = len(table.values)
+    cells = table.values.reshape(count, -1)
     if table.rows is None:
-        series = Series(
-            "", table.origin, table=table.name, label_is_doubtful=_doubtful(table, source)
-        )
         tags = {names[j].casefold(): cells[:, j] for j in markers}
-        rows = Bins.of([series], np.zeros(count), words=table.row_labels, tags=tags)
+        rows = Bins.of([_series_in(table, source)], np.zeros(count), None, table.row_labels, tags)
     else:
         rows = table.rows
     if coordinate is not None:
         rows = _with_coordinate(rows, cells[:, coordinate], names[coordinate])
         markers.append(coordinate)
     elif source.coordinate is False and source.subject == "mocks":
-        rows, markers = replace(_with_coordinate(rows, np.full(count, np.nan), ""), tags={}), []
+        rows = replace(_with_coordinate(rows, np.full(count, np.nan), ""), tags={})
+        markers = []
     rows = _placed(rows, table, np.arange(count))
     if source.columns and all(isinstance(column, str) for column in source.columns):
         rows = replace(rows, series=tuple(replace(s, label_was_asked=True) for s in rows.series))
     parts = [_column_of(rows, names[j], _label(names[j], source), len(columns)) for j in columns]
-    bins = join_bins(parts)
-    bins = replace(bins, series=tuple(replace(series, part=0) for series in bins.series))
-    return Flattening(
-        bins, names if table.heading else (), table.width, columns, coordinate, markers
-    )
+    bins = join_bins(parts, as_one_part=True)
+    heading = names if table.heading else ()
+    return Flattening(bins, heading, table.width, columns, coordinate, markers)
+
+
+def _column_names(table: Table, source: Source) -> list[str]:
+    names = list(table.heading) or [f"column {j}" for j in range(table.width)]
+    # The user's own spelling may come from another reading of the header.
+    for name in source.column_names:
+        if len(found := table.find(name)) == 1 and names[found[0]].casefold() != name.casefold():
+            names[found[0]] = name
+    return names
 
 
 def _column_of(rows: Bins, name: str, label: str, n_columns: int) -> Bins:
@@ -250,37 +245,39 @@ def _label(name: str, source: Source | None = None) -> str:
     return "" if _NO_NAME.fullmatch(name) and not is_multipole else name
 
 
-def _doubtful(table: Table, source: Source) -> bool:
+def _series_in(table: Table, source: Source) -> Series:
+    """Make a series with no label yet. A label from a comment that nothing confirms is doubtful."""
     is_text = table.line_numbers is not None
-    return is_text and not source.column_names and not any(map(is_coordinate_name, table.heading))
+    confirmed = source.column_names or any(map(is_coordinate_name, table.heading))
+    is_doubtful = is_text and not confirmed
+    return Series("value", table.origin, table=table.name, label_is_doubtful=is_doubtful)
 
 
 def _check_choice(
-    flattening: Flattening, table: Table, source: Source, data: Sequence[Flattening]
+    own: Flattening, table: Table, source: Source, data: Sequence[Flattening]
 ) -> None:
     """Columns that were chosen by number, and that no name pairs with the data's."""
     by_number = source.columns is not None and not any(isinstance(c, str) for c in source.columns)
     if len(data) != 1 or not by_number or not source.align or table.rows is not None:
         return
-    (like,), ours = data, {label.casefold() for label in flattening.labels} - {""}
+    like = data[0]
+    ours = {label.casefold() for label in own.labels} - {""}
     if ours & {label.casefold() for label in like.labels}:
         return
     if names := columns_as_in(data, table, source.role):
         finding = (
-            f"`{source.role}` takes {listing(flattening.labels)} from {table.origin}, which also "
+            f"`{source.role}` takes {listing(own.labels)} from {table.origin}, which also "
             f"has the data's {listing(names)}. Give `columns` by name. {BY_POSITION}"
         )
         if ours & {name.casefold() for name in like.heading}:
             raise InputError(finding)
         warn(finding)
-    elif like.width == flattening.width and _is_reordered(
-        flattening.columns or [], like.columns or []
-    ):
+    elif like.width == own.width and _is_reordered(own.columns, like.columns):
         warn(
-            f"`{source.role}` joins columns {flattening.columns}, but `data` joins {like.columns}. "
+            f"`{source.role}` joins columns {own.columns}, but `data` joins {like.columns}. "
             "Unless their files are laid out differently, give them the same order."
         )
 
 
-def _is_reordered(one: list[int], other: list[int]) -> bool:
-    return one != other and sorted(one) == sorted(other)
+def _is_reordered(one: list[int] | None, other: list[int] | None) -> bool:
+    return one != other and sorted(one or []) == sorted(other or [])

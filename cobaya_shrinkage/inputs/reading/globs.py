@@ -10,13 +10,14 @@ from ...common.errors import InputError, warn
 _DIGITS = re.compile(r"(\d+)")
 
 
-def is_glob(path: Path, folder: Path) -> bool:
-    return bool(re.search(r"[*?[]", _pattern(path, folder)[1])) and not path.is_file()
-
-
 def matching_files(path: Path, folder: Path, role: str) -> list[Path]:
     """In natural order: mock 2 comes before mock 10."""
-    root, pattern = _pattern(path, folder)
+    # Only the part that the user gave as `file` is a pattern: the folder may hold a bracket.
+    is_inside = path.is_relative_to(folder)
+    root = folder if is_inside else Path()
+    pattern = str(path.relative_to(folder) if is_inside else path)
+    if not re.search(r"[*?[]", pattern) or path.is_file():
+        return []
     names = glob.glob(pattern, root_dir=root, recursive=True)  # noqa: PTH207 (may be absolute)
     if not names:
         raise InputError(
@@ -35,15 +36,6 @@ def mock_numbers(files: list[Path]) -> list[int] | None:
         # A number may be repeated, as in run7/pk7.txt.
         return list(varying[0]) if all(pieces == varying[0] for pieces in varying) else None
     return None
-
-
-def _pattern(path: Path, folder: Path) -> tuple[Path, str]:
-    """Only the part that the user gave as `file` is a pattern: `path` may hold a bracket."""
-    return (
-        (folder, str(path.relative_to(folder)))
-        if path.is_relative_to(folder)
-        else (Path(), str(path))
-    )
 
 
 def _pieces(name: str) -> list[str | int]:

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 from ...common.arrays import Array
 from ...common.errors import InputError
-from ..bins.alignment import OtherSize, align
+from ..bins.alignment import align
 from ..bins.bins import Bins, join_bins
 from ..tables.entries import matrix_from_entries
 from ..tables.limits import check_shape
@@ -37,36 +37,27 @@ def read_matrix(sources: Sources, bins: Bins, kept: Array, reader: Reader) -> St
         )
     tables = [reader.read(source) for source in sources]
     blocks, labels = zip(*map(_read_block, sources, tables), strict=True)
-    size, origin = sum(map(len, blocks)), " and ".join(table.origin for table in tables)
-    try:
-        order = align(bins, join_bins(labels), role)
-    except OtherSize:
-        remedy = "Give both uncut, with the same `columns` of the data."
-        if len(bins) > size and len(bins) % size == 0:
-            remedy += (
-                f" If its bins are coarser, give `data` `rebin: {{factor: {len(bins) // size}}}`."
-            )
-        raise InputError(
-            f"`{role}` is {size} x {size} ({origin}), but `data` has {len(bins)} bins before "
-            f"`select`. {remedy}"
-        ) from None
+    size = sum(map(len, blocks))
+    origin = " and ".join(table.origin for table in tables)
+    if_sizes_differ = (
+        f"`{role}` is {size} x {size} ({origin}), but `data` has {len(bins)} bins before "
+        "`select`. Give both uncut, with the same `columns` of the data."
+    )
+    if len(bins) > size and len(bins) % size == 0:
+        rebin = f"`rebin: {{factor: {len(bins) // size}}}`"
+        if_sizes_differ += f" If its bins are coarser, give `data` {rebin}."
+    rows = align(bins, join_bins(labels), role, if_sizes_differ)[kept]
     check_shape((size, size), f"`{role}`")
     matrix = blocks[0] if len(blocks) == 1 else block_diag(*blocks)
-    return StoredMatrix(
-        matrix[np.ix_(order[kept], order[kept])], origin, tables[0].stored_rows or size
-    )
+    return StoredMatrix(matrix[np.ix_(rows, rows)], origin, tables[0].stored_rows or size)
 
 
 def _read_block(source: Source, table: Table) -> tuple[Array, Bins]:
     chosen = table.chosen(source)
     values, names = chosen.values, chosen.row_labels
     side = math.isqrt(values.size)
-    if (
-        table.rows is None
-        and values.ndim == 2
-        and values.shape[1] == 3
-        and _are_indices(values[:, :2])
-    ):
+    has_three_columns = values.ndim == 2 and values.shape[1] == 3
+    if table.rows is None and has_three_columns and _are_indices(values[:, :2]):
         values, names = _from_entries(values, table, source.role), None
     elif values.shape == (side, side):
         heading = list(chosen.heading)

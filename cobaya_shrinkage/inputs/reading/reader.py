@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,14 +10,14 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.corrections import corrected
 from ...common.errors import InputError, listing
-from ..bins.alignment import OtherSize, align
+from ..bins.alignment import align
 from ..bins.bins import Bins
 from ..formats.memory import read_inline
 from ..formats.registry import read_file
 from ..tables.sources import Source, Sources
 from ..tables.table import Table
 from .flattening import bins_of_names
-from .globs import is_glob
+from .globs import matching_files
 
 
 @dataclass(frozen=True)
@@ -38,11 +37,11 @@ class Reader:
     def file(self, name: str | os.PathLike[str]) -> Path:
         return self.path / Path(name).expanduser()
 
-    def glob(self, source: Source) -> Path | None:
-        """The pattern, if the source names one."""
-        if isinstance(source.content, Path) and is_glob(self.file(source.content), self.path):
-            return self.file(source.content)
-        return None
+    def glob(self, source: Source) -> list[Path]:
+        """List the files that match the source in natural order, or none if it is no glob."""
+        if not isinstance(source.content, Path):
+            return []
+        return matching_files(self.file(source.content), self.path, source.role)
 
     def read(self, source: Source) -> Table:
         if isinstance(source.content, Path):
@@ -70,45 +69,52 @@ class Reader:
         blocks: list[Array] = []
         for source in sources:
             table = self._finite(source)
-            if table.values.ndim > 2:
-                raise InputError(
-                    f"`{source.role}` has shape {table.values.shape}, but must be a matrix or a "
-                    "vector."
-                )
-            block = table.values.reshape(len(table.values), -1)
-            if source.align and names and sorted(table.heading) == sorted(names):
-                if list(table.heading) != list(names):
-                    reason = f"the columns of `{source.role}` now go by their names"
-                    corrected("columns_by_name", reason, fingerprinted=True)
-                block = block[:, table.column_numbers(names)]
-            elif source.align and len(table.heading) == len(names):
-                _check_places(table.heading, names, source.role)
-            rows = len(bins if bins is not None else blocks[0] if blocks else block)
+            block = _in_order_of_names(table, source, names)
+            rows = len(blocks[0] if blocks else block) if bins is None else len(bins)
             # A Python list of vectors is a list of columns.
             is_list = isinstance(source.content, list | tuple) and len(block) != rows
+            if_sizes_differ = (
+                f"`{source.role}` has shape {block.shape}, but needs {rows} rows: one for each "
+                "bin before `select`."
+            )
+            if block.shape[1] == rows:
+                if_sizes_differ += " It seems to be transposed: give it `transpose: true`."
             if block.shape[1] == rows and (len(block) == 1 or is_list):
                 block = block.T
             elif bins is not None and source.align and table.row_labels:
-                with suppress(OtherSize):
-                    labelled = bins_of_names(table.row_labels, len(block), table, source)
-                    block = block[align(bins, labelled, source.role)]
-            if len(block) != rows:
-                hint = " It seems to be transposed: give it `transpose: true`."
-                raise InputError(
-                    f"`{source.role}` has shape {block.shape}, but needs {rows} rows: one for "
-                    f"each bin before `select`.{hint if block.shape[1] == rows else ''}"
-                )
+                labelled = bins_of_names(table.row_labels, len(block), table, source)
+                block = block[align(bins, labelled, source.role, if_sizes_differ)]
+            elif len(block) != rows:
+                raise InputError(if_sizes_differ)
             blocks.append(block)
         return np.hstack(blocks)
 
     def _finite(self, source: Source) -> Table:
         table = self.read(source).chosen(source)
-        for where in np.argwhere(~np.isfinite(table.values))[:1]:
+        if not np.isfinite(table.values).all():
+            where = np.argwhere(~np.isfinite(table.values))[0]
             raise InputError(
                 f"`{source.role}` holds {table.values[tuple(where)]} at {table.place(where[0])}. "
                 "Replace it by a finite number."
             )
         return table
+
+
+def _in_order_of_names(table: Table, source: Source, names: Sequence[str]) -> Array:
+    """Give the table as a matrix, with its columns in the order of `names` if it has those."""
+    if table.values.ndim > 2:
+        raise InputError(
+            f"`{source.role}` has shape {table.values.shape}, but must be a matrix or a vector."
+        )
+    block = table.values.reshape(len(table.values), -1)
+    if source.align and names and sorted(table.heading) == sorted(names):
+        if list(table.heading) != list(names):
+            reason = f"the columns of `{source.role}` now go by their names"
+            corrected("columns_by_name", reason, fingerprinted=True)
+        return block[:, table.column_numbers(names)]
+    if source.align and len(table.heading) == len(names):
+        _check_places(table.heading, names, source.role)
+    return block
 
 
 def _check_places(heading: Sequence[str], names: Sequence[str], role: str) -> None:

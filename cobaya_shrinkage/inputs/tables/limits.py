@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+
+import numpy as np
 
 from ...common.errors import InputError
 from .sources import Source
@@ -15,6 +16,12 @@ MOST_SACC_POINTS = 1_000_000
 MOST_MULTIPOLE = 50_000
 
 
+def check_limit(count: float, most: int, finding: str, remedy: str) -> None:
+    """Refuse a `count` above `most`. `finding` is the start of the message."""
+    if count > most:
+        raise InputError(f"{finding}, above the limit of {most:,}. {remedy}")
+
+
 def check_shape(shape: Sequence[int], origin: str) -> None:
     if math.prod(shape) > MOST_NUMBERS:
         raise InputError(
@@ -23,7 +30,7 @@ def check_shape(shape: Sequence[int], origin: str) -> None:
         )
 
 
-def check_header(shape: Sequence[int], dtype: Any, origin: str, source: Source | None) -> None:
+def check_header(shape: Sequence[int], dtype: np.dtype, origin: str, source: Source | None) -> None:
     """Of an array that is still on disk. An entry may itself be a record, an array or a text."""
     each = numbers_in(dtype)
     check_shape((*shape, each) if each > 1 else shape, origin)
@@ -36,7 +43,7 @@ def check_header(shape: Sequence[int], dtype: Any, origin: str, source: Source |
         check_bins(rows // (source.rebin.factor if source.rebin else 1), f"`data` ({origin})")
 
 
-def numbers_in(dtype: Any) -> int:
+def numbers_in(dtype: np.dtype) -> int:
     """How many doubles one entry of this type becomes."""
     if dtype.names:
         return sum(numbers_in(dtype[name]) for name in dtype.names)
@@ -46,25 +53,16 @@ def numbers_in(dtype: Any) -> int:
 
 
 def check_multipole(largest: float, origin: str) -> None:
-    if largest > MOST_MULTIPOLE:
-        raise InputError(
-            f"{origin} reaches the multipole {largest:,.0f}, above the limit of "
-            f"{MOST_MULTIPOLE:,}. Lower it."
-        )
+    finding = f"{origin} reaches the multipole {largest:,.0f}"
+    check_limit(largest, MOST_MULTIPOLE, finding, "Lower it.")
 
 
 def check_bins(count: int, origin: str) -> None:
-    if count > MOST_BINS:
-        raise InputError(
-            f"{origin} has {count:,} bins, above the limit of {MOST_BINS:,}. Rebin or compress."
-        )
+    check_limit(count, MOST_BINS, f"{origin} has {count:,} bins", "Rebin or compress.")
 
 
 def check_sims(count: int, origin: str) -> None:
-    if count > MOST_SIMS:
-        raise InputError(
-            f"{origin} gives {count:,} simulations, above the limit of {MOST_SIMS:,}. For an "
-            "exact covariance, set `n_sims: .inf`."
-        )
+    remedy = "For an exact covariance, set `n_sims: .inf`."
+    check_limit(count, MOST_SIMS, f"{origin} gives {count:,} simulations", remedy)
     if count < 3:
         raise InputError(f"{origin} gives {count} simulations, but at least 3 are needed.")

@@ -87,10 +87,15 @@ class Source:
         return self.subject in ("covariance", "target")
 
     @property
+    def coordinate_column(self) -> Column | None:
+        """The column that the user named as the coordinate, if any."""
+        return None if self.coordinate is False else self.coordinate
+
+    @property
     def other_columns(self) -> list[Column]:
-        """Those that describe the bins: the coordinate and the weights."""
-        given = (self.coordinate, self.rebin and self.rebin.weights)
-        return [each for each in given if isinstance(each, str | int) and each is not False]
+        """The columns that describe the bins: the coordinate and the weights."""
+        weights = self.rebin.weights if self.rebin else None
+        return [each for each in (self.coordinate_column, weights) if each is not None]
 
     @property
     def column_names(self) -> list[str]:
@@ -112,7 +117,8 @@ def is_list_of_sources(value: Any, role: str) -> bool:
         return False
     if any(isinstance(item, str | os.PathLike | Mapping) for item in value):
         return True
-    shapes, subject = [_leading_shape(item) for item in value], role.rpartition(".")[2]
+    subject = role.rpartition(".")[2]
+    shapes = [_leading_shape(item) for item in value]
     depth = max(map(len, shapes))
     if subject == "offset" and len(set(shapes)) == 1:
         return depth > 0 and all(isinstance(item, np.ndarray) for item in value)
@@ -123,7 +129,7 @@ def is_list_of_sources(value: Any, role: str) -> bool:
     return depth >= (1 if subject in ("data", "offset") else 2)
 
 
-def _leading_shape(item: Any) -> tuple[int, ...]:
+def _leading_shape(item: object) -> tuple[int, ...]:
     if isinstance(item, list | tuple):
         return (len(item), *_leading_shape(item[0])) if item else (0,)
     return getattr(item, "shape", ())

@@ -40,6 +40,8 @@ class Table:
     stored_rows: int | None = None
     # Complex columns of which the user must choose a part.
     undecided: frozenset[int] = frozenset()
+    # The lines of text above the table.
+    header: Sequence[str] = ()
 
     @property
     def width(self) -> int:
@@ -92,13 +94,19 @@ class Table:
             )
         return numbers
 
+    def value_columns(self, source: Source) -> list[int]:
+        """List all columns but those that the source names as its coordinate and weights."""
+        aside = self.column_numbers(source.other_columns) if source.other_columns else []
+        return [j for j in range(self.width) if j not in aside]
+
     def columns(self, numbers: Sequence[int]) -> Array:
         self.require_real(numbers)
         values = self.values if self.values.ndim > 1 else self.values[:, None]
         return values[..., numbers]
 
     def require_real(self, numbers: Iterable[int]) -> None:
-        for number in self.undecided.intersection(numbers):
+        if undecided := self.undecided.intersection(numbers):
+            number = min(undecided)
             name = self.heading[number] if self.heading else number
             raise InputError(
                 f"Column {name} of {self.origin} is complex, and its imaginary part is not "
@@ -108,11 +116,11 @@ class Table:
 
     def require_order(self, numbers: Sequence[int]) -> None:
         if not self.is_ordered and len({self.heading[j].partition("[")[0] for j in numbers}) > 1:
-            raise self._no_order()
-
-    def numbers(self, source: Source) -> Array:
-        """The chosen `columns`, or else the whole array; transposed if the source says so."""
-        return self.chosen(source).values
+            names = dict.fromkeys(name.partition("[")[0] for name in self.heading)
+            raise InputError(
+                f"{self.origin} is a group, whose data sets have no order. Give `columns` and any "
+                f"`coordinate` by name, in the order that you want, from: {listing(names, 30)}."
+            )
 
     def chosen(self, source: Source) -> "Table":
         """As `numbers`, with the labels of the rows and columns that are left."""
@@ -136,6 +144,7 @@ class Table:
             row_names=labels or None,
             is_ordered=True,
             undecided=frozenset(),
+            header=(),
         )
 
     def in_real_numbers(self, source: Source) -> "Table":
@@ -159,8 +168,7 @@ class Table:
         if source.columns is not None:
             numbers = [self._column_numbers(column) for column in source.columns]
         else:
-            aside = self.column_numbers(source.other_columns) if source.other_columns else []
-            numbers = [[j] for j in range(self.width) if j not in aside]
+            numbers = [[j] for j in self.value_columns(source)]
         parts = source.part * len(numbers) if len(source.part) == 1 else source.part
         if len(parts) != len(numbers):
             raise InputError(
@@ -186,11 +194,10 @@ class Table:
         if isinstance(column, str):
             numbers = self.find(column)
             if not numbers:
-                known = f"Its names are {listing(self.heading, 30)}"
+                by_number = "; numbers from 0 also work" if self.is_ordered else ""
                 raise InputError(
                     f"{self.origin} has no single column named '{column}'. "
-                    f"{known if self.heading else 'It has no names'}"
-                    f"{'; numbers from 0 also work' if self.is_ordered else ''}."
+                    f"{self._why_not_named(column)}{by_number}."
                 )
         elif column not in range(-self.width, self.width):
             raise InputError(
@@ -207,9 +214,12 @@ class Table:
             )
         return numbers
 
-    def _no_order(self) -> InputError:
-        names = dict.fromkeys(name.partition("[")[0] for name in self.heading)
-        return InputError(
-            f"{self.origin} is a group, whose data sets have no order. Give `columns` and any "
-            f"`coordinate` by name, in the order that you want, from: {listing(names, 30)}."
-        )
+    def _why_not_named(self, name: str) -> str:
+        word = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)", re.I)
+        lines = [number for number, line in enumerate(self.header, 1) if word.search(line)]
+        if lines and not any(word.search(" ".join(names)) for names in self.headings()):
+            return (
+                f"Line {lines[-1]} has that name, but not one name for each of the {self.width} "
+                "columns that hold values. Remove the names of empty columns, or name every column"
+            )
+        return f"Its names are {listing(self.heading, 30)}" if self.heading else "It has no names"

@@ -9,6 +9,8 @@ from astropy.io import fits
 from astropy.table import Table
 
 from cobaya_shrinkage import InputError
+from cobaya_shrinkage.inputs.formats import registry
+from cobaya_shrinkage.inputs.formats.memory import table_of
 from cobaya_shrinkage.inputs.tables import limits
 from tests import reference
 from tests.helpers import load, log_like_of, model_of, observed_of, toy
@@ -213,3 +215,17 @@ def test_gzip_is_measured_before_it_is_kept(in_tmp, monkeypatch):
     (in_tmp / "big.gz").write_bytes(gzip.compress(b"1\n" * 10_000))
     with pytest.raises(InputError, match="more than 10,000 bytes"):
         load(data="big.gz")
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_new_format_needs_only_its_entry(pack, tmp_path, monkeypatch):
+    signature, file = b"A TOY FORMAT OF RAW DOUBLES", tmp_path / "data.toy"
+
+    def read(path, origin, source):
+        return table_of(np.fromfile(path, offset=len(signature)), origin)
+
+    monkeypatch.setitem(registry.FORMATS, "toy", registry.Format(signature, read))
+    file.write_bytes(pack(signature + np.arange(4.0).tobytes()))
+    assert observed_of(data=file).values.tolist() == [0, 1, 2, 3]
+    with pytest.raises(InputError, match="`key` has no meaning for .*, which is toy"):
+        observed_of(data={"file": file, "key": "a"})

@@ -136,6 +136,23 @@ def test_refusals(text, message):
         read(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("k,P0,P2,P4\n" + ROWS.replace(" ", ",").replace("\n", ",\n"), "Line 1 has that name"),
+        ("# my own spectra\n# k P0\n" + ROWS, "Line 2 .* each of the 3 columns that hold values"),
+        ("k P0 P0\n" + ROWS, "Its names are k, P0, P0"),
+        ("k P00 P2\n" + ROWS, "Its names are k, P00, P2"),
+        ("# spectra\n" + ROWS, "It has no names"),
+        ("k,P0,P2\n0.1,,2.5\n0.2,,4.5\n", "line 3, .* It has an empty field"),
+    ],
+    ids=range(6),
+)
+def test_why_a_column_is_not_found(text, message):
+    with pytest.raises(InputError, match=message):
+        read(text).column_numbers(["P0"])
+
+
 def test_options_settle_what_is_ambiguous():
     np.testing.assert_array_equal(read("1,5\n2,25\n", decimal=",").values, [[1.5], [2.25]])
     np.testing.assert_array_equal(read("1,5\n2,25\n", decimal=".").values, [[1, 5], [2, 25]])

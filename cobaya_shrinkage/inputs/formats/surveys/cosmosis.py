@@ -1,8 +1,7 @@
-"""CosmoSIS two-point files (DES, KiDS, HSC): a unit for each statistic, and one covariance."""
+"""CosmoSIS two-point files (DES, KiDS, HSC): an HDU for each statistic, and one covariance."""
 
 from dataclasses import replace
 from itertools import count, pairwise, takewhile
-from typing import Any
 
 import numpy as np
 
@@ -11,10 +10,9 @@ from ....common.errors import InputError
 from ...bins.bins import Bins, Series, join_bins
 from ...tables.sources import Source
 from ...tables.table import Table
-from ..fits_hdus import columns_of, image_of
+from ..fits_hdus import HDU, capitalised_columns, image_of
 from ..memory import table_of, table_of_columns
-from .redshifts import distribution_table
-from .spectra import chosen_rows
+from .spectra import chosen_rows, distribution_table
 
 # The cards QUANT1 and QUANT2, in alphabetical order, and SACC's name for that statistic.
 _DATA_TYPES = {
@@ -29,33 +27,36 @@ _DATA_TYPES = {
 }
 
 
-def block_names(unit: Any) -> list[str]:
+def block_names(hdu: HDU) -> list[str]:
     """The statistics of a covariance, in the order of its cards."""
-    cards = takewhile(lambda i: f"NAME_{i}" in unit.header and f"STRT_{i}" in unit.header, count())
-    return [str(unit.header[f"NAME_{i}"]) for i in cards]
+    cards = takewhile(lambda i: f"NAME_{i}" in hdu.header and f"STRT_{i}" in hdu.header, count())
+    return [str(hdu.header[f"NAME_{i}"]) for i in cards]
 
 
-def spectrum_units(units: list[Any]) -> list[Any]:
+def spectrum_hdus(hdus: list[HDU]) -> list[HDU]:
     """In the order of the covariance, if there is one."""
-    names = [name.casefold() for unit in units for name in block_names(unit)]
-    tables = [u for u in units if not u.is_image and "VALUE" in map(str.upper, u.columns.names)]
-    found = [u for u in tables if u.header.get("2PTDATA") or u.name.casefold() in names]
-    return sorted(found, key=lambda u: [*names, u.name.casefold()].index(u.name.casefold()))
+    names = [name.casefold() for hdu in hdus for name in block_names(hdu)]
+    tables = [h for h in hdus if not h.is_image and "VALUE" in map(str.upper, h.columns.names)]
+    found = [h for h in tables if h.header.get("2PTDATA") or h.name.casefold() in names]
+    return sorted(found, key=lambda h: [*names, h.name.casefold()].index(h.name.casefold()))
 
 
-def read_distributions(units: list[Any], origin: str) -> Table:
+def read_distributions(hdus: list[HDU], origin: str) -> Table:
     found = {}
-    for unit in (unit for unit in units if unit.header.get("NZDATA")):
-        columns = _upper(columns_of(unit, origin))
-        for i in takewhile(lambda i, known=columns: f"BIN{i}" in known, count(1)):  # type: ignore[misc]
-            found[_tracer(unit.name, i)] = (columns["Z_MID"], columns[f"BIN{i}"])
+    for hdu in (hdu for hdu in hdus if hdu.header.get("NZDATA")):
+        columns = capitalised_columns(hdu, origin)
+        for i in count(1):
+            if f"BIN{i}" not in columns:
+                break
+            found[_tracer(hdu.name, i)] = (columns["Z_MID"], columns[f"BIN{i}"])
     return distribution_table(found, origin)
 
 
-def read_spectra(units: list[Any], origin: str, source: Source) -> Table:
-    """The columns that all these units have, end to end."""
-    tables = [_upper(columns_of(unit, origin)) for unit in units]
-    bins = _joined([_bins(*each, origin) for each in zip(units, tables, strict=True)])
+def read_spectra(hdus: list[HDU], origin: str, source: Source) -> Table:
+    """The columns that all these hdus have, end to end."""
+    tables = [capitalised_columns(hdu, origin) for hdu in hdus]
+    parts = [_bins(*each, origin) for each in zip(hdus, tables, strict=True)]
+    bins = join_bins(parts, as_one_part=True)
     rows = _chosen(bins, source, origin)
     shared = [
         name
@@ -66,11 +67,11 @@ def read_spectra(units: list[Any], origin: str, source: Source) -> Table:
     return replace(table_of_columns(columns, origin), rows=bins.take(rows).renumbered())
 
 
-def read_covariance(unit: Any, units: list[Any], origin: str, source: Source) -> Table:
-    """Its cards say where each statistic starts, and that statistic's unit what its rows are."""
-    matrix, names = image_of(unit, origin), block_names(unit)
-    blocks = sorted((int(unit.header[f"STRT_{i}"]), name) for i, name in enumerate(names))
-    spectra = {each.name.casefold(): each for each in spectrum_units(units)}
+def read_covariance(hdu: HDU, hdus: list[HDU], origin: str, source: Source) -> Table:
+    """Its cards say where each statistic starts, and that statistic's HDU what its rows are."""
+    matrix, names = image_of(hdu, origin), block_names(hdu)
+    blocks = sorted((int(hdu.header[f"STRT_{i}"]), name) for i, name in enumerate(names))
+    spectra = {each.name.casefold(): each for each in spectrum_hdus(hdus)}
     parts = []
     for (start, name), (end, _) in pairwise([*blocks, (len(matrix), "")]):
         own = spectra.get(name.casefold())
@@ -78,27 +79,27 @@ def read_covariance(unit: Any, units: list[Any], origin: str, source: Source) ->
         if blocks[0][0] != 0 or size != end - start or size < 1:
             raise InputError(
                 f"{origin}: the cards give {name} the rows from {start} to {end - 1}, which does "
-                "not fit the matrix or that unit. The file was cut without its covariance; write "
+                "not fit the matrix or that table. The file was cut without its covariance; write "
                 "it again."
             )
         if own is None:
             series = Series(name, origin, table=name, format="CosmoSIS")
             parts.append(Bins.of([series], np.zeros(size)))
         else:
-            parts.append(_bins(own, _upper(columns_of(own, origin)), origin))
-    bins = _joined(parts)
+            parts.append(_bins(own, capitalised_columns(own, origin), origin))
+    bins = join_bins(parts, as_one_part=True)
     rows = _chosen(bins, source, origin)
     if not np.array_equal(rows, np.arange(len(bins))):
         matrix = matrix[np.ix_(rows, rows)]
-    table = replace(table_of(matrix, origin), stored_rows=len(bins))
-    return replace(table, rows=bins.take(rows).renumbered())
+    table = table_of(matrix, origin)
+    return replace(table, rows=bins.take(rows).renumbered(), stored_rows=len(bins))
 
 
-def _bins(unit: Any, columns: dict[str, Array], origin: str) -> Bins:
-    header, size = unit.header, len(columns["VALUE"])
-    quantities = sorted(str(header.get(f"QUANT{i}", "")) for i in (1, 2))
-    whole = Series(unit.name, origin, table=unit.name, format="CosmoSIS")
-    whole = replace(whole, data_type=_DATA_TYPES.get((*quantities,), " ".join(quantities).strip()))  # type: ignore[arg-type]
+def _bins(hdu: HDU, columns: dict[str, Array], origin: str) -> Bins:
+    header, size = hdu.header, len(columns["VALUE"])
+    first, second = sorted(str(header.get(f"QUANT{i}", "")) for i in (1, 2))
+    data_type = _DATA_TYPES.get((first, second), f"{first} {second}".strip())
+    whole = Series(hdu.name, origin, table=hdu.name, format="CosmoSIS", data_type=data_type)
     numbers = {
         name: np.ma.filled(each.astype(float), np.nan)
         for name, each in columns.items()
@@ -107,7 +108,7 @@ def _bins(unit: Any, columns: dict[str, Array], origin: str) -> Bins:
     angle = next((name for name in ("ANG", "ANGBIN") if name in numbers), None)
     tags = {name.lower(): numbers[name] for name in ("BIN1", "BIN2", angle) if name in numbers}
     if angle == "ANG":
-        angle_unit = next(c.unit for c in unit.columns if c.name.upper() == "ANG")
+        angle_unit = next(c.unit for c in hdu.columns if c.name.upper() == "ANG")
         whole = replace(whole, coordinate_name="ANG", coordinate_unit=angle_unit or "")
     if not {"bin1", "bin2"} <= set(tags):
         return Bins.of([whole], np.zeros(size), numbers.get("ANG"), tags=tags)
@@ -115,7 +116,7 @@ def _bins(unit: Any, columns: dict[str, Array], origin: str) -> Bins:
     pairs = {pair: i for i, pair in enumerate(dict.fromkeys(each_row))}
     kernels = [str(header.get(f"KERNEL_{i}", "bin")) for i in (1, 2)]
     series = [
-        replace(whole, name=f"{unit.name} {i:g} {j:g}", tracers=(*map(_tracer, kernels, (i, j)),))
+        replace(whole, name=f"{hdu.name} {i:g} {j:g}", tracers=(*map(_tracer, kernels, (i, j)),))
         for i, j in pairs
     ]
     return Bins.of(series, np.array([pairs[p] for p in each_row]), numbers.get("ANG"), tags=tags)
@@ -131,14 +132,5 @@ def _chosen(bins: Bins, source: Source, origin: str) -> Array:
     )
 
 
-def _joined(parts: list[Bins]) -> Bins:
-    bins = join_bins(parts)
-    return replace(bins, series=tuple(replace(series, part=0) for series in bins.series))
-
-
 def _tracer(kernel: str, number: float) -> str:
     return f"{kernel.lower()}_{number:g}"
-
-
-def _upper(columns: dict[str, Array]) -> dict[str, Array]:
-    return {name.upper(): cells for name, cells in columns.items()}

@@ -1,7 +1,6 @@
 """Euclid's galaxy clustering products: a covariance with a row for each entry, and windows."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,25 +9,25 @@ from ....common.errors import InputError, warn
 from ...bins.bins import Bins, Grid, Series
 from ...tables.entries import matrix_from_entries
 from ...tables.table import Table
-from ..fits_hdus import columns_of
+from ..fits_hdus import HDU, capitalised_columns
 from ..memory import table_of
 
-_WINDOW_UNITS = ("BINS_OUTPUT", "BINS_INPUT", "MIXING_MATRIX")
+_WINDOW_HDUS = ("BINS_OUTPUT", "BINS_INPUT", "MIXING_MATRIX")
 
 
-def is_covariance(unit: Any) -> bool:
-    names = {name.upper() for name in unit.columns.names}
+def is_covariance(hdu: HDU) -> bool:
+    names = {name.upper() for name in hdu.columns.names}
     scales = {"KI", "KJ"} <= names or {"SI", "SJ"} <= names
     return scales and {"MULTIPOLE-I", "MULTIPOLE-J", "COVARIANCE"} <= names
 
 
-def has_window(units: list[Any]) -> bool:
-    return set(_WINDOW_UNITS) <= {unit.name.upper() for unit in units}
+def has_window(hdus: list[HDU]) -> bool:
+    return set(_WINDOW_HDUS) <= {hdu.name.upper() for hdu in hdus}
 
 
-def read_covariance(unit: Any, origin: str) -> Table:
+def read_covariance(hdu: HDU, origin: str) -> Table:
     """Sorted by multipole, then by scale. BAO parameters come last."""
-    columns = {name.upper(): cells for name, cells in columns_of(unit, origin).items()}
+    columns = capitalised_columns(hdu, origin)
     scale = "K" if "KI" in columns else "S"
     sides = []
     for side in "IJ":
@@ -44,25 +43,19 @@ def read_covariance(unit: Any, origin: str) -> Table:
         return f"{bins.series[bins.series_of[i]].name} at {keys['x'][i]:g}"
 
     matrix = matrix_from_entries(rows, others, values, origin, name)
-    if unit.header.get("CORR_FAC", 1) != 1:
+    if hdu.header.get("CORR_FAC", 1) != 1:
         warn(
-            f"{origin} states the correction factor {unit.header['CORR_FAC']}, which is not "
+            f"{origin} states the correction factor {hdu.header['CORR_FAC']}, which is not "
             "applied: `form` corrects for the number of mocks. If it is another factor, give it "
             "as `covariance_scale`."
         )
     return Table(matrix, origin, rows=bins)
 
 
-def read_window(units: list[Any], origin: str) -> Table:
+def read_window(hdus: list[HDU], origin: str) -> Table:
     """The block W02 takes the theory's quadrupole to the measured monopole."""
-    by_name = {unit.name.upper(): unit for unit in units}
-    measured, theory, blocks = (
-        {
-            key.upper(): np.asarray(cells, float)
-            for key, cells in columns_of(by_name[n], origin).items()
-        }
-        for n in _WINDOW_UNITS
-    )
+    by_name = {hdu.name.upper(): hdu for hdu in hdus}
+    measured, theory, blocks = (_numbers(by_name[name], origin) for name in _WINDOW_HDUS)
     k = measured["K"].ravel()
     grids = [Grid(theory[f"KP{i}"].ravel(), i) for i in range(9) if f"KP{i}" in theory]
     ells = [i for i in range(9) if f"W{i}0" in blocks]
@@ -76,6 +69,10 @@ def read_window(units: list[Any], origin: str) -> Table:
         ) from None
     bins = _bins(np.repeat(ells, len(k)).astype(str), np.tile(k, len(ells)), "K", origin)
     return replace(table_of(matrix, origin), rows=bins, grids=tuple(grids))
+
+
+def _numbers(hdu: HDU, origin: str) -> dict[str, Array]:
+    return {name: np.asarray(x, float) for name, x in capitalised_columns(hdu, origin).items()}
 
 
 def _block(cells: Array, k: Array, grid: Grid) -> Array:
@@ -92,15 +89,8 @@ def _labels(cells: Array) -> Array:
 
 def _bins(labels: Array, scales: Array, scale: str, origin: str) -> Bins:
     distinct, series_of = np.unique(labels, return_inverse=True)
-    series = [
-        Series(
-            f"ell = {x}" if x.isdigit() else x,
-            origin,
-            f"{scale}I",
-            column=i,
-            label=x,
-            format="Euclid",
-        )
-        for i, x in enumerate(distinct.tolist())
-    ]
+    series = []
+    for i, label in enumerate(distinct.tolist()):
+        name = f"ell = {label}" if label.isdigit() else label
+        series.append(Series(name, origin, f"{scale}I", column=i, label=label, format="Euclid"))
     return Bins.of(series, series_of, np.where(np.char.isdigit(labels), scales, np.nan))

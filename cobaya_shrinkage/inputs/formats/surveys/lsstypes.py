@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,10 +14,13 @@ from ...tables.sources import Source
 from ...tables.table import Table
 from ..memory import table_of, table_of_columns
 
-Leaves = dict[str, Any]
+if TYPE_CHECKING:
+    from h5py import Dataset, Group
+
+Leaves = dict[str, "Group"]
 
 
-def read(file: Any, origin: str, source: Source) -> Table | None:
+def read(file: "Group", origin: str, source: Source) -> Table | None:
     """None if the file, or the part that `key` names, is neither a tree nor a matrix."""
     key = str(source.key).strip("/") if source.key is not None else ""
     if source.wants_covariance or source.subject == "window":
@@ -36,7 +39,7 @@ def read(file: Any, origin: str, source: Source) -> Table | None:
     return replace(table_of_columns(columns, origin), rows=bins)
 
 
-def _read_matrix(matrix: Any, branch: str, origin: str, source: Source) -> Table:
+def _read_matrix(matrix: "Group", branch: str, origin: str, source: Source) -> Table:
     bins = _bins(dict(_leaves(matrix["observable"], "")), origin)
     check_header(matrix["value"].shape, matrix["value"].dtype, origin, source)
     values = matrix["value"][()]
@@ -59,11 +62,11 @@ def _read_matrix(matrix: Any, branch: str, origin: str, source: Source) -> Table
     return replace(table, rows=bins.take(rows).renumbered())
 
 
-def _is_node(item: Any) -> bool:
+def _is_node(item: "Group | Dataset") -> bool:
     return hasattr(item, "keys") and ("labels_values" in item or "coords_names" in item)
 
 
-def _leaves(node: Any, path: str) -> Iterator[tuple[str, Any]]:
+def _leaves(node: "Group", path: str) -> Iterator[tuple[str, "Group"]]:
     """In the order that the file states, which is that of a matrix's rows."""
     if "labels_values" not in node:
         yield path, node
@@ -93,7 +96,7 @@ def _joined(leaves: Leaves, name: str, origin: str) -> Array:
     return np.concatenate([np.ravel(member[()]) for member in members])
 
 
-def _member(leaves: Leaves, path: str, name: str, origin: str) -> Any:
+def _member(leaves: Leaves, path: str, name: str, origin: str) -> "Dataset":
     if name not in leaves[path]:
         raise InputError(
             f"{origin}: the branch '{path}' has no `{name}`, only {listing(leaves[path], 30)}. "
@@ -102,5 +105,5 @@ def _member(leaves: Leaves, path: str, name: str, origin: str) -> Any:
     return leaves[path][name]
 
 
-def _texts(item: Any) -> list[str]:
+def _texts(item: "Dataset") -> list[str]:
     return [w.decode() if isinstance(w, bytes) else str(w) for w in np.ravel(item[()]).tolist()]

@@ -2,21 +2,23 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ....common.arrays import Array
 from ....common.errors import InputError
+from ....common.extras import import_extra
 from ....common.options import is_number
 from ...bins.bins import Bins, Grid, Series, is_coordinate_name
-from ...tables.limits import MOST_SACC_POINTS, check_shape
+from ...tables.limits import MOST_SACC_POINTS, check_limit, check_shape
 from ...tables.sources import Source
 from ...tables.table import Table
-from ..containers import import_extra
 from ..memory import table_of, table_of_columns
-from .redshifts import distribution_table
-from .spectra import chosen_rows
+from .spectra import chosen_rows, distribution_table
+
+if TYPE_CHECKING:
+    from sacc import DataPoint, Sacc
 
 # The tag that is a spectrum's coordinate, the likeliest first. Beside k, ell is a multipole.
 _COORDINATES = ("k", "s", "r", "theta", "ell", "z", "n")
@@ -25,17 +27,19 @@ _COORDINATES = ("k", "s", "r", "theta", "ell", "z", "n")
 def check_sacc_size(points: int, numbers: int, origin: str) -> None:
     """The library loads all parts of a file, so the limit is on their sum."""
     check_shape([numbers], origin)
-    if points > MOST_SACC_POINTS:
-        raise InputError(
-            f"{origin} has {points:,} points, above the limit of {MOST_SACC_POINTS:,}. Save only "
-            "the spectra that you fit."
-        )
+    remedy = "Save only the spectra that you fit."
+    check_limit(points, MOST_SACC_POINTS, f"{origin} has {points:,} points", remedy)
+
+
+def load_sacc(path: Path, kind: str, origin: str) -> "Sacc":
+    """Load a whole SACC file, whose `kind` is FITS or HDF5."""
+    library = import_extra("sacc", "sacc", f"Reading {origin}").Sacc
+    return (library.load_fits if kind == "FITS" else library.load_hdf5)(str(path))
 
 
 def read_sacc(path: Path, kind: str, origin: str, source: Source) -> Table:
     """For data and mocks, a table of `value` and the numeric tags, such as ell or theta."""
-    library = import_extra("sacc", "sacc", origin).Sacc
-    content = (library.load_fits if kind == "FITS" else library.load_hdf5)(str(path))
+    content = load_sacc(path, kind, origin)
     if source.subject == "distributions":
         tracers = {name: each for name, each in content.tracers.items() if hasattr(each, "nz")}
         return distribution_table({name: (t.z, t.nz) for name, t in tracers.items()}, origin)
@@ -55,7 +59,7 @@ def read_sacc(path: Path, kind: str, origin: str, source: Source) -> Table:
     return replace(table, rows=bins, stored_rows=len(content.data))
 
 
-def _numeric_tags(points: list[Any]) -> dict[str, Array]:
+def _numeric_tags(points: list["DataPoint"]) -> dict[str, Array]:
     tags = {}
     for tag in dict.fromkeys(tag for point in points for tag in point.tags):
         values = [point.tags.get(tag, np.nan) for point in points]
@@ -64,18 +68,14 @@ def _numeric_tags(points: list[Any]) -> dict[str, Array]:
     return tags
 
 
-def _bins(points: list[Any], tags: dict[str, Array], origin: str) -> Bins:
+def _bins(points: list["DataPoint"], tags: dict[str, Array], origin: str) -> Bins:
     numbers: dict[tuple[str, tuple[str, ...]], int] = {}
     series, series_of, coordinates = [], [], []
     for row, point in enumerate(points):
         key = (str(point.data_type), tuple(map(str, point.tracers)))
         if key not in numbers:
-            numbers[key], name = len(numbers), f"{key[0]} {' x '.join(key[1])}"
-            tag = next((tag for tag in _COORDINATES if tag in tags and tag in point.tags), "")
-            each = Series(name, origin, tag, column=numbers[key], label=name, format="SACC")
-            each = replace(each, has_windows=hasattr(point.tags.get("window"), "weight"))
-            unit = "arcmin" if tag == "theta" else ""
-            series.append(replace(each, data_type=key[0], tracers=key[1], coordinate_unit=unit))
+            numbers[key] = len(numbers)
+            series.append(_series(point, tags, numbers[key], origin))
         series_of.append(numbers[key])
         tag = series[numbers[key]].coordinate_name
         coordinates.append(tags[tag][row] if tag else np.nan)
@@ -84,7 +84,18 @@ def _bins(points: list[Any], tags: dict[str, Array], origin: str) -> Bins:
     return Bins.of(series, np.array(series_of), np.array(coordinates), tags=marks)
 
 
-def _covariance(content: Any, rows: Array, origin: str, role: str) -> Array:
+def _series(point: "DataPoint", tags: dict[str, Array], column: int, origin: str) -> Series:
+    """Describe the spectrum that begins with this point."""
+    data_type, tracers = str(point.data_type), tuple(map(str, point.tracers))
+    name = f"{data_type} {' x '.join(tracers)}"
+    tag = next((tag for tag in _COORDINATES if tag in tags and tag in point.tags), "")
+    series = Series(name, origin, tag, column=column, label=name, format="SACC", tracers=tracers)
+    unit = "arcmin" if tag == "theta" else ""
+    has_windows = hasattr(point.tags.get("window"), "weight")
+    return replace(series, data_type=data_type, coordinate_unit=unit, has_windows=has_windows)
+
+
+def _covariance(content: "Sacc", rows: Array, origin: str, role: str) -> Array:
     if content.covariance is None:
         raise InputError(f"{origin} has no covariance. Give `{role}` another file.")
     check_shape((len(rows), len(rows)), f"The covariance of {origin}")
@@ -92,7 +103,7 @@ def _covariance(content: Any, rows: Array, origin: str, role: str) -> Array:
     return content.covariance.get_block(rising)[np.ix_(position, position)]
 
 
-def _windows(points: list[Any], bins: Bins, origin: str) -> Table:
+def _windows(points: list["DataPoint"], bins: Bins, origin: str) -> Table:
     bands = [
         _band(point, bins.series[i].name, origin)
         for point, i in zip(points, bins.series_of, strict=True)
@@ -114,7 +125,7 @@ def _windows(points: list[Any], bins: Bins, origin: str) -> Table:
     return replace(table_of(matrix, origin), grids=tuple(grids))
 
 
-def _band(point: Any, name: str, origin: str) -> tuple[Array, Array]:
+def _band(point: "DataPoint", name: str, origin: str) -> tuple[Array, Array]:
     """The point's grid, and its weights there."""
     window = point.tags.get("window")
     if not hasattr(window, "weight"):

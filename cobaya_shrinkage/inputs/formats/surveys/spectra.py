@@ -1,7 +1,6 @@
 """`data_types` and `tracers`: the choice of spectra in a file that describes them."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -9,9 +8,13 @@ from ....common.arrays import Array
 from ....common.errors import InputError, listing
 from ...bins.bins import Bins, Series
 from ...tables.sources import Source
+from ...tables.table import Table
+from ..memory import table_of_columns
 
+# A data type, or the names of some tracers.
+Label = str | tuple[str, ...]
 # The ways in which a user may spell what a series is; the first is shown in messages.
-Spellings = Callable[[Series], Sequence[Any]]
+Spellings = Callable[[Series], Sequence[Label]]
 
 
 def chosen_rows(
@@ -42,18 +45,18 @@ def chosen_rows(
     return rows[np.lexsort([bins.series_of[rows], *(rank[rows] for rank in reversed(ranks))])]
 
 
-def refuse_choice_of_spectra(source: Source, origin: str) -> None:
-    for key in ("data_types", "tracers"):
-        if getattr(source, key) is not None:
-            raise InputError(
-                f"`{key}` has no meaning for {origin}, which is not read as a SACC or CosmoSIS "
-                "file. Remove it."
-            )
+def distribution_table(distributions: Mapping[str, tuple[Array, Array]], origin: str) -> Table:
+    """The columns are z, n and the name of the tracer."""
+    if not distributions:
+        raise InputError(f"{origin} holds no redshift distributions. List them under `tracers`.")
+    z, n = (np.concatenate(each) for each in zip(*distributions.values(), strict=True))
+    names = np.repeat(list(distributions), [len(z) for z, _ in distributions.values()])
+    return table_of_columns({"z": z, "n": n, "tracer": names}, origin)
 
 
-def _rank(wanted: Sequence[Any], spellings: Sequence[Any]) -> int:
+def _rank(wanted: Sequence[Label], spellings: Sequence[Label]) -> int:
     return next((i for i, each in enumerate(wanted) if each in spellings), -1)
 
 
-def _shown(label: Any) -> str:
+def _shown(label: Label) -> str:
     return f"[{', '.join(label)}]" if isinstance(label, tuple) else label

@@ -9,6 +9,7 @@ from typing import IO
 from ....common.errors import InputError
 from ...tables import limits
 
+GZIP_SIGNATURE = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,7 +47,7 @@ def _read_bytes(stream: IO[bytes], origin: str) -> bytes:
     _check_size(size, origin)
     stream.seek(0)
     raw = stream.read()
-    if not raw.startswith(b"\x1f\x8b"):
+    if not raw.startswith(GZIP_SIGNATURE):
         return raw
     try:
         if size * _MOST_COMPRESSION > limits.MOST_TEXT_BYTES:

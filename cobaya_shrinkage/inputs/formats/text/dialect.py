@@ -32,7 +32,7 @@ class Dialect:
 
     def normalised(self, text: str) -> str:
         # Swapped, so that a point among decimal commas (1.234,5) fails to parse.
-        return text.translate({44: 46, 46: 44}) if self.decimal == "," else text
+        return text.translate(str.maketrans(",.", ".,")) if self.decimal == "," else text
 
 
 def split_fields(line: str, delimiter: str | None) -> list[str]:

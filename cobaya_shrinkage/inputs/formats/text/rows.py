@@ -38,41 +38,41 @@ Row = tuple[int, list[str]]
 
 
 def read_text(stream: IO[bytes], origin: str, source: Source) -> Table:
-    text, decimal, skip_rows = (
-        read_characters(stream, origin),
-        source.decimal,
-        source.skip_rows or 0,
-    )
+    text = read_characters(stream, origin)
+    decimal, skip_rows = source.decimal, source.skip_rows or 0
     lines = text.split("\n")
     lines[:skip_rows] = ["#" + line for line in lines[:skip_rows]]
     lines, section = section_of(lines, source, origin)
     if '"' in text:
         body = [i for i, line in enumerate(lines) if without_comment(line)]
         lines, decimal = without_quoted_commas(lines, body, decimal, origin)
-    table = _TextTable(lines, origin, decimal).parse()
+    table = _TextTable(lines, origin, _dialect_of(lines, origin, decimal)).parse()
     return replace(table, name=section) if section else table
 
 
+def _dialect_of(lines: list[str], origin: str, decimal: str | None) -> Dialect:
+    """Find the dialect from the end of the file, as no header is in the way there."""
+    ending = filter(None, map(without_comment, reversed(lines)))
+    sample = list(islice(ending, 1))
+    if not sample:
+        raise InputError(f"{origin} holds no numbers: it is empty, or all comments.")
+    if "." not in sample[0]:
+        sample = [*islice(ending, _LINES_FOR_DIALECT), *sample]
+    dialect = detect_dialect(sample, decimal)
+    line = next(i for i in reversed(range(len(lines))) if without_comment(lines[i]))
+    refuse_spaced_thousands(sample[-1], line + 1, origin)
+    if dialect is None:
+        raise InputError(
+            f"{origin}, line {line + 1}: the commas in '{_short(sample[-1])}' are ambiguous. Set "
+            "`decimal: ','` if they are decimal marks, or `decimal: '.'` if they separate "
+            "columns. Thousands separators must be removed."
+        )
+    return dialect
+
+
 class _TextTable:
-    def __init__(self, lines: list[str], origin: str, decimal: str | None) -> None:
-        self.lines, self.origin = lines, origin
-        # The end of a file shows the dialect, as no header is in the way there.
-        ending = filter(None, map(without_comment, reversed(lines)))
-        sample = list(islice(ending, 1))
-        if not sample:
-            raise InputError(f"{origin} holds no numbers: it is empty, or all comments.")
-        if "." not in sample[0]:
-            sample = [*islice(ending, _LINES_FOR_DIALECT), *sample]
-        dialect = detect_dialect(sample, decimal)
-        line = next(i for i in reversed(range(len(lines))) if without_comment(lines[i]))
-        refuse_spaced_thousands(sample[-1], line + 1, origin)
-        if dialect is None:
-            raise InputError(
-                f"{origin}, line {line + 1}: the commas in '{_short(sample[-1])}' are ambiguous. "
-                "Set `decimal: ','` if they are decimal marks, or `decimal: '.'` if they "
-                "separate columns. Thousands separators must be removed."
-            )
-        self.dialect: Dialect = dialect
+    def __init__(self, lines: list[str], origin: str, dialect: Dialect) -> None:
+        self.lines, self.origin, self.dialect = lines, origin, dialect
         self._first = without_comment(lines[0])
 
     def parse(self) -> Table:
@@ -145,14 +145,16 @@ class _TextTable:
         labelled &= not any(map(_DIGITS_AND_MARKS.fullmatch, words))
         if numeric and not labelled:
             # A file cut short ends in a narrow row, which must not set the width.
-            return numeric[-2] if numeric[-3:-2] == numeric[-2:-1] != [] else numeric[-1]
+            return numeric[-2] if len(numeric) > 2 and numeric[-3] == numeric[-2] else numeric[-1]
         if labelled:
             return shapes[-1]
         last = rows[-1][0]
+        remedy = "Put # before any text below the table, and remove thousands separators."
+        if words and not any(words):
+            remedy = "It has an empty field. Fill that in, or remove the empty column."
         raise InputError(
             f"{self.origin} holds no table of numbers: line {last + 1}, its last, is "
-            f"'{_short(self.lines[last])}'. Put # before any text below the table, and remove "
-            "thousands separators."
+            f"'{_short(self.lines[last])}'. {remedy}"
         )
 
     def _bad_row(self, row: Row, shape: tuple[bool, ...], start: int) -> InputError:
@@ -186,12 +188,13 @@ class _TextTable:
             before = fields if numeric else []
 
     def _table(self, values: Array, start: int, words: dict[int, list[str]]) -> Table:
-        headings = partial(headings_of, self.lines[:start], self.dialect.delimiter, values.shape[1])
+        header = self.lines[:start]
+        headings = partial(headings_of, header, self.dialect.delimiter, values.shape[1])
         end = start + len(values)
         numbers: Sequence[int] = range(start + 1, end + 1)
         if any(map(without_comment, self.lines[end:])):
             numbers = [i + 1 for i, x in enumerate(self.lines) if i >= start and without_comment(x)]
-        return Table(values, self.origin, headings, numbers, words)
+        return Table(values, self.origin, headings, numbers, words, header=header)
 
 
 @lru_cache(maxsize=64)
