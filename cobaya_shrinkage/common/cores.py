@@ -4,6 +4,7 @@ import os
 
 
 def available_cores() -> int:
+    """Count the cores that this process may use, which a batch system may have limited."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

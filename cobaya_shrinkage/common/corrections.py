@@ -14,11 +14,12 @@ MASSIVE_NEUTRINOS_IN_CLASS = "massive neutrinos in CLASS"
 
 @dataclass(frozen=True)
 class Correction:
-    """`reason` is a clause that says what is now done, and what was done before.
+    """A change to ln L since an earlier release.
 
-    One that is `fingerprinted` changes the loaded numbers. It only explains why a digest
-    differs, so it may also be noted for an input that it leaves as it was. `only_with`
-    names what else the Cobaya input must have for the correction to matter.
+    `reason` is a clause that says what is now done, and what was done before. One that is
+    `fingerprinted` changes the loaded numbers. It only explains why a digest differs, so it may
+    also be noted for an input that it leaves as it was. `only_with` names what else the Cobaya
+    input must have for the correction to matter.
     """
 
     name: str
@@ -33,7 +34,7 @@ _collected: ContextVar[list[Correction] | None] = ContextVar("corrections", defa
 def corrected(
     name: str, reason: str, *, fingerprinted: bool = False, only_with: str | None = None
 ) -> None:
-    """Call this at start-up, where an earlier release gave this input another ln L."""
+    """Note a correction. Call this at start-up, where an earlier release gave another ln L."""
     found, correction = _collected.get(), Correction(name, reason, fingerprinted, only_with)
     if found is not None and correction not in found:
         found.append(correction)
@@ -41,6 +42,7 @@ def corrected(
 
 @contextmanager
 def collected_corrections() -> Iterator[list[Correction]]:
+    """Gather the corrections that are noted within the block."""
     found: list[Correction] = []
     token = _collected.set(found)
     try:

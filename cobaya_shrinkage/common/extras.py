@@ -7,6 +7,7 @@ from .errors import InputError
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional library, or tell the user that `purpose` needs it installed."""
     try:
         return importlib.import_module(module)
     except ImportError:

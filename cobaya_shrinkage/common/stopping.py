@@ -7,12 +7,12 @@ from contextlib import contextmanager
 
 
 class Stopped(Exception):
-    """The message has what the command found until then."""
+    """A command was stopped. The message has what it found until then."""
 
 
 @contextmanager
 def stoppable() -> Iterator[None]:
-    """SIGTERM, which a batch system sends, raises KeyboardInterrupt as Ctrl-C does."""
+    """Let SIGTERM, which a batch system sends, raise KeyboardInterrupt as Ctrl-C does."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

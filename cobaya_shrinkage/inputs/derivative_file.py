@@ -3,7 +3,6 @@
 import zipfile
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,9 +18,10 @@ _REMEDY = "Write it with `cobaya-shrinkage derivatives INPUT.yaml`."
 
 @dataclass(frozen=True)
 class Derivatives:
-    """`values[i, j]` is the derivative in the bin `bins[i]`, counted before cuts, by `names[j]`.
+    """The derivatives of a prediction by its parameters, at one `point`.
 
-    `templates` are those of the prediction's own linear terms at `point`, if it has any.
+    `values[i, j]` is that in the bin `bins[i]`, counted before cuts, by `names[j]`. `templates` are
+    those of the prediction's own linear terms at `point`, if it has any.
     """
 
     values: Array
@@ -34,12 +34,13 @@ class Derivatives:
     templates: Array | None = None
 
     def save(self, path: Path) -> None:
+        """Write the file, whole or not at all."""
         fields = {name: value for name, value in vars(self).items() if value is not None}
         save_archive(path, {"format_version": FORMAT_VERSION, **fields})
 
 
 def load_derivatives(file: Path | None, observed: Observed) -> Derivatives:
-    """Cut to the kept bins."""
+    """Read the file of derivatives, and cut it to the kept bins."""
     if file is None:
         raise InputError(
             f"`form: calibrated` needs `derivatives`, the name of a file, unless the prediction is "
@@ -66,11 +67,11 @@ def _read(path: Path) -> Derivatives:
     if not path.is_file():
         raise InputError(f"`derivatives`: there is no file {path}. {_REMEDY}")
     try:
-        fields: dict[str, Any] = read_archive(path)
+        fields = read_archive(path)
         version = int(fields.pop("format_version"))
         if version <= FORMAT_VERSION:
-            fields.update(names=fields["names"].tolist(), size=int(fields["size"]))
-            stored = Derivatives(**fields)
+            names, size = fields.pop("names").tolist(), int(fields.pop("size"))
+            stored = Derivatives(names=names, size=size, **fields)
             shape = (len(stored.bins), len(stored.names))
             if stored.values.shape != shape or not np.isfinite(stored.values).all():
                 raise ValueError("its values are not a finite matrix of bins by parameters")

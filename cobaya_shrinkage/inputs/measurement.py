@@ -23,6 +23,8 @@ from .tables.limits import check_shape
 
 @dataclass(frozen=True)
 class Measurement:
+    """The data, S and T as `shrunk`, and the nuisance templates, with their fingerprints."""
+
     observed: Observed
     shrunk: ShrunkCovariance
     templates: Templates | None

@@ -29,7 +29,10 @@ _STYLE = {
 
 @contextmanager
 def saved_figure(stem: Path, width: float, height: float) -> Iterator[Figure]:
-    """Sizes are in inches. Leaves matplotlib's settings and backend as they were."""
+    """Give a figure to draw on, of this size in inches, and save it afterwards.
+
+    matplotlib's settings and backend are left as they were.
+    """
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
         figure = Figure((width, height), layout="constrained")
         yield figure
@@ -37,6 +40,7 @@ def saved_figure(stem: Path, width: float, height: float) -> Iterator[Figure]:
 
 
 def save(figure: Figure, stem: Path) -> None:
+    """Write the figure as both `stem`.pdf and `stem`.png."""
     for suffix in ("pdf", "png"):
         with quiet(logging.INFO):
             figure.savefig(f"{stem}.{suffix}", dpi=160, bbox_inches="tight")

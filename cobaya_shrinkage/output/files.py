@@ -14,7 +14,10 @@ from ..common.errors import InputError
 
 
 def check_free(path: Path, force: bool) -> None:
-    """Call it before any long computation. An empty folder counts as free."""
+    """Refuse a place that cannot be written, or that is taken unless `force` is set.
+
+    Call it before any long computation. An empty folder counts as free.
+    """
     existing = next(place for place in (path, *path.absolute().parents) if place.exists())
     if not os.access(existing, os.W_OK):
         raise InputError(f"{path.absolute()} cannot be written. Choose another place.")
@@ -28,7 +31,7 @@ def check_free(path: Path, force: bool) -> None:
 
 @contextmanager
 def replaced(path: Path) -> Iterator[Path]:
-    """A file to write, which takes the place of `path` only once it is whole."""
+    """Give a file to write, which takes the place of `path` only once it is whole."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         yield partial
@@ -45,6 +48,7 @@ def save_archive(path: Path, arrays: Mapping[str, ArrayLike]) -> None:
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
+    """Write the rows under a header of every key that any of them has."""
     with path.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.DictWriter(stream, list(dict.fromkeys(key for row in rows for key in row)))
         writer.writeheader()
@@ -52,5 +56,5 @@ def write_csv(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
 
 
 def text_table(rows: Iterable[Sequence[object]], headers: Sequence[str]) -> str:
-    """Reads well in a terminal, and is Markdown too."""
+    """Lay out a table that reads well in a terminal, and is Markdown too."""
     return tabulate(list(rows), headers, tablefmt="github", disable_numparse=True)

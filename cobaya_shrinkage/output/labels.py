@@ -37,6 +37,7 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030c\u0327", "`'^~\"vc", st
 
 
 def figure_text(text: str) -> str:
+    """Escape a user's text for matplotlib."""
     pieces = [
         f"${_for_matplotlib(piece)}$" if is_math else piece.replace("$", r"\$")
         for piece, is_math in _pieces(text)
@@ -46,12 +47,13 @@ def figure_text(text: str) -> str:
 
 
 def figure_symbol(label: str, name: str) -> str:
-    """For between dollar signs: a parameter's label, or its name if that cannot be typeset."""
+    """Give a parameter's label for use between dollar signs, or its name if that is not valid."""
     label = label.strip().strip("$")
     return _for_matplotlib(label) if _is_symbol(label, name) else _upright(name)
 
 
 def latex_text(text: str) -> str:
+    """Escape a user's text for LaTeX."""
     return "".join(
         f"${_for_latex(piece)}$" if is_math else "".join(map(_escaped, piece))
         for piece, is_math in _pieces(text)
@@ -59,6 +61,7 @@ def latex_text(text: str) -> str:
 
 
 def latex_symbol(label: str, name: str) -> str:
+    """Give a parameter's label as LaTeX, or its name if the label cannot be typeset."""
     label = label.strip().strip("$")
     if _is_symbol(label, name):
         return f"${_for_latex(label)}$"
@@ -66,7 +69,7 @@ def latex_symbol(label: str, name: str) -> str:
 
 
 def latex_fallbacks(texts: Iterable[str]) -> list[str]:
-    """Definitions for the commands of packages, which hold only if the document has none."""
+    """Define the commands of packages that the texts use, for a document that lacks them."""
     used = {
         name for text in texts for math in _MATH.findall(text) for name in _COMMAND.findall(math)
     }
@@ -79,7 +82,7 @@ def latex_fallbacks(texts: Iterable[str]) -> list[str]:
 
 
 def _pieces(text: str) -> list[tuple[str, bool]]:
-    """Each with whether it is mathematics."""
+    """Split the text into pieces, each with whether it is valid mathematics."""
     parts = _MATH.split(" ".join(text.split()))
     pieces = [(part, i % 2 == 1 and _is_math(part)) for i, part in enumerate(parts)]
     return [

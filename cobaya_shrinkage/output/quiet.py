@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def quiet(level: int = logging.ERROR) -> Iterator[None]:
-    """Drops messages up to `level`. Unlike Cobaya's NoLogging, it can be nested."""
+    """Drop log messages up to `level`. Unlike Cobaya's NoLogging, this can be nested."""
     before = logging.root.manager.disable
     logging.disable(max(before, level))
     try:

@@ -62,11 +62,13 @@ def align(data: Bins, other: Bins, name: str, if_sizes_differ: str = "") -> Arra
 
 
 def note_pairing_by_label(name: str) -> None:
+    """Note the correction for an option whose labels gave another order than its positions."""
     reason = f"`{name}` is now paired with `data` by its labels, not by position"
     corrected("aligned_by_label", reason, fingerprinted=True)
 
 
 def _align_parts(data: Bins, other: Bins, name: str) -> Array:
+    """Align source by source where both have as many, and else as a whole."""
     parts = [
         [np.flatnonzero(bins.part_of == part) for part in np.unique(bins.part_of)]
         for bins in (data, other)
@@ -147,7 +149,7 @@ def _are_sure(*both: Bins) -> bool:
 
 
 def _rest_is_positional(data: Bins, other: Bins, wanted: Groups, found: Groups, name: str) -> bool:
-    """The shared labels stand in the same places, and nothing says that the rest differ."""
+    """Say whether the shared labels stand in the same places, and the rest may be the same."""
     shared = set(wanted) & set(found) - {""}
     if not all(np.array_equal(np.concatenate(wanted[x]), np.concatenate(found[x])) for x in shared):
         return False
@@ -168,6 +170,7 @@ def _rest_is_positional(data: Bins, other: Bins, wanted: Groups, found: Groups, 
 
 
 def _labels_cross_parts(data: Bins, other: Bins) -> bool:
+    """Say whether some label belongs to another source in `other` than in `data`."""
     for labelling in _LABELLINGS:
         ours, theirs = (
             {(labelling(series).casefold(), series.part) for series in bins.series}
@@ -190,7 +193,7 @@ def _unmatched(data: Bins, other: Bins, wanted: Groups, found: Groups, name: str
 
 
 def _names(bins: Bins, groups: Groups) -> list[str]:
-    """As the file spells them."""
+    """List the groups' names as the file spells them."""
     names = []
     for label, columns in groups.items():
         series = bins.series_at(columns[0][0])

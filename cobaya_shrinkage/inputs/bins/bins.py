@@ -48,22 +48,24 @@ class Series:
 
     @property
     def is_nameless(self) -> bool:
+        """Whether the file gives it no name of its own."""
         return self.label in ("", "value")
 
     @property
     def multipole(self) -> int | None:
-        """From names such as P2, PK2, xi_2, or a group called 2."""
+        """The multipole that a name such as P2, PK2, xi_2 or a group called 2 shows."""
         names = (self.label, self.table.rpartition("/")[2] if self.is_nameless else "")
         return next((int(m[1]) for m in map(_MULTIPOLE.fullmatch, names) if m), None)
 
 
 @dataclass(frozen=True)
 class Bins:
-    """Each array has an entry for each bin. The bins of a series need not be adjacent.
+    """The series, coordinate and place in its file of each bin of a vector.
 
-    `indices` count along the user's vector before any cut, and `places` are lines or rows of the
-    file. `words` are the rows' labels, and `tags` the file's further coordinates, by their names
-    in lower case. What is unknown is NaN or empty.
+    Each array has an entry for each bin, and the bins of a series need not be adjacent. `indices`
+    count along the user's vector before any cut, and `places` are lines or rows of the file.
+    `words` are the rows' labels, and `tags` the file's further coordinates, by their names in lower
+    case. What is unknown is NaN or empty.
     """
 
     series: tuple[Series, ...]
@@ -83,6 +85,7 @@ class Bins:
         words: Sequence[str] | Array | None = None,
         tags: Mapping[str, Array] | None = None,
     ) -> "Bins":
+        """Make the bins of a whole vector, where `series_of` indexes `series` for each bin."""
         size = len(series_of)
         return cls(
             tuple(series),
@@ -96,6 +99,7 @@ class Bins:
 
     @classmethod
     def unlabelled(cls, size: int, origin: str) -> "Bins":
+        """Make bins of which nothing is known, so that only their position can pair them."""
         return cls.of([Series("value", origin)], np.zeros(size))
 
     def __len__(self) -> int:
@@ -103,31 +107,34 @@ class Bins:
 
     @property
     def column_of(self) -> Array:
+        """The number of each bin's column."""
         return np.array([series.column for series in self.series])[self.series_of]
 
     @property
     def part_of(self) -> Array:
+        """The number of each bin's source."""
         return np.array([series.part for series in self.series])[self.series_of]
 
     def series_at(self, position: int | np.integer) -> Series:
+        """Return the series of the bin at this position."""
         return self.series[self.series_of[position]]
 
     def by_series(self) -> list[tuple[Series, Array]]:
-        """Each series that has a bin here, with the positions of its bins."""
+        """List each series that has a bin here, with the positions of its bins."""
         order = np.argsort(self.series_of, kind="stable")
         numbers, starts = np.unique(self.series_of[order], return_index=True)
         members = np.split(order, starts[1:])
         return [(self.series[number], members[i]) for i, number in enumerate(numbers)]
 
     def take(self, positions: Array) -> "Bins":
-        """The same series, also those left with no bin."""
+        """Keep the bins at these positions. All series stay, also those left with no bin."""
         arrays = (self.series_of, self.coordinates, self.indices, self.places, self.words)
         series_of, coordinates, indices, places, words = (array[positions] for array in arrays)
         tags = {name: values[positions] for name, values in self.tags.items()}
         return Bins(self.series, series_of, coordinates, indices, places, words, tags)
 
     def renumbered(self) -> "Bins":
-        """As a vector of its own: series and columns count in the order in which they appear."""
+        """Count bins, series and columns afresh, in the order in which they appear."""
         present = list(dict.fromkeys(self.series_of.tolist()))
         columns = list(dict.fromkeys(self.series[i].column for i in present))
         series = [self.series[i] for i in present]
@@ -141,15 +148,17 @@ class Bins:
         )
 
     def place(self, position: int | np.integer) -> str:
+        """Name the line or row of the file that holds a bin."""
         return f"{self.series_at(position).place_name} {self.places[position]}"
 
     def describe(self, position: int | np.integer) -> str:
-        """Names a bin by its index before cuts, and by its place in the user's file."""
+        """Name a bin by its index before cuts, and by its place in the user's file."""
         series = self.series_at(position)
         where = f"{series.origin}, {self.place(position)}, {series.name}"
         return f"bin {self.indices[position]} ({where})"
 
     def require_coordinates(self, purpose: str) -> Array:
+        """Return the coordinates, or tell the user that `purpose` needs one for every bin."""
         unknown = np.flatnonzero(~np.isfinite(self.coordinates))
         if unknown.size:
             remedy = "Name its column: `data: {file: ..., coordinate: 0, columns: [1]}`."
@@ -177,11 +186,12 @@ class Grid:
 
 
 def is_coordinate_name(name: str) -> bool:
+    """Say whether a column's name is a usual one for a coordinate, such as k, ell or theta."""
     return _COORDINATE.fullmatch(name) is not None
 
 
 def join_bins(parts: Sequence[Bins], as_one_part: bool = False) -> Bins:
-    """End to end, each as one part."""
+    """Join bins end to end. Each counts as a source of its own, unless `as_one_part`."""
     series: list[Series] = []
     series_of = []
     for i, part in enumerate(parts):

@@ -1,4 +1,4 @@
-"""Pairs the bins of one spectrum in two files, by their coordinates and row labels."""
+"""The pairing of one spectrum's bins in two files, by their coordinates and row labels."""
 
 from dataclasses import dataclass
 
@@ -26,16 +26,22 @@ class _Axis:
     tolerance: float = _TOLERANCE
 
     def misplaced(self) -> Array:
+        """Say for each position whether the two files disagree on the coordinate there."""
         return np.abs(self.theirs - self.ours) > self.tolerance * spacing(self.ours)
 
 
 class _NoPartner(Exception):
+    """The data's bin at `position` has no partner along `axis`, or several if that is None."""
+
     def __init__(self, position: int, axis: _Axis | None) -> None:
         self.position, self.axis = position, axis
 
 
 def pair_by_coordinates(data: Bins, other: Bins, name: str, by_label: bool) -> Array:
-    """The position in `other` of each bin of `data`. `by_label`: they are the same spectrum."""
+    """Return the position in `other` of each bin of `data`, or refuse bins that differ.
+
+    `by_label` says that their labels have shown the two to be the same spectrum.
+    """
     axes = _shared_axes(data, other, by_label)
     same_size = len(data) == len(other)
     binding = [axis for axis in axes if axis.binding]
@@ -63,7 +69,7 @@ def pair_by_coordinates(data: Bins, other: Bins, name: str, by_label: bool) -> A
 
 
 def spacing(coordinates: Array) -> Array:
-    """The distance from each coordinate to the nearest different one beside it."""
+    """Measure the distance from each coordinate to the nearest different one beside it."""
     steps = np.abs(np.diff(coordinates))
     steps[~(steps > 0)] = np.inf
     nearest = np.minimum(np.append(steps, np.inf), np.append(np.inf, steps))
@@ -107,7 +113,7 @@ def _shared_axes(data: Bins, other: Bins, by_label: bool) -> list[_Axis]:
 
 
 def _counted(bins: Bins) -> Array:
-    """Each bin's place in its column."""
+    """Number the bins within each column."""
     counts, columns = np.empty(len(bins)), bins.column_of
     for column in np.unique(columns):
         counts[columns == column] = np.arange((columns == column).sum())
@@ -119,7 +125,7 @@ def _tell_apart(axes: list[_Axis], size: int) -> bool:
 
 
 def _coarsest_first(data: Bins, other: Bins, axes: list[_Axis]) -> list[_Axis]:
-    """A tomographic bin before an angle, as each pair has mean angles of its own."""
+    """Put a tomographic bin before an angle, as each pair has mean angles of its own."""
     ours, theirs = (np.unique(bins.column_of, return_inverse=True)[1] for bins in (data, other))
     columns = [_Axis("column", ours.astype(float), theirs.astype(float), False, 0.0)]
     ordered = sorted(axes, key=lambda axis: len(np.unique(axis.ours)))
@@ -127,7 +133,7 @@ def _coarsest_first(data: Bins, other: Bins, axes: list[_Axis]) -> list[_Axis]:
 
 
 def _pair(ours: Array, theirs: Array, axes: list[_Axis], order: Array) -> None:
-    """Splits both sets of positions by one axis after another, down to single bins."""
+    """Split both sets of positions along one axis after another, and fill `order` with pairs."""
     if not axes:
         if len(ours) > 1 or len(theirs) > 1:
             raise _NoPartner(ours[0], None)
@@ -147,7 +153,7 @@ def _pair(ours: Array, theirs: Array, axes: list[_Axis], order: Array) -> None:
 
 
 def _nearest(values: Array, candidates: Array, tolerance: float) -> Array:
-    """For each candidate, the index of the sorted value that it stands for, or -1."""
+    """Find for each candidate the index of the sorted value that it stands for, or -1."""
     known = values[np.isfinite(values)]
     empty = len(known) if len(known) < len(values) else -1
     if not known.size:
@@ -161,7 +167,7 @@ def _nearest(values: Array, candidates: Array, tolerance: float) -> Array:
 
 
 def _refuse_finer_bins(data: Bins, other: Bins, order: Array, name: str) -> None:
-    """Every third bin of a finer grid has the data's centres, and three times their variance."""
+    """Refuse every third bin of a finer grid, which has the data's centre but more variance."""
     for _, members in other.by_series():
         ranked = members[np.argsort(other.coordinates[members], kind="stable")]
         gaps = np.diff(np.flatnonzero(np.isin(ranked, order)))

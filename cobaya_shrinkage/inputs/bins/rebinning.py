@@ -11,7 +11,7 @@ from .bins import Bins
 
 @dataclass(frozen=True)
 class Rebinning:
-    """Each row of `groups` holds the fine bins that make one of `bins`."""
+    """A way to join fine bins. Each row of `groups` holds those that make one of `bins`."""
 
     bins: Bins
     groups: Array
@@ -19,6 +19,7 @@ class Rebinning:
 
     @classmethod
     def of(cls, fine: Bins, factor: int, weights: Array | None, role: str) -> "Rebinning":
+        """Group `factor` neighbours within each series, and drop those that are left over."""
         weights = np.ones(len(fine)) if weights is None else weights
         if (weights < 0).any():
             raise InputError(
@@ -48,7 +49,7 @@ class Rebinning:
         return replace(joined, bins=bins)
 
     def join(self, values: Array, weights: Array | None = None) -> Array:
-        """Along the last axis. A bin of no weight is ignored, whatever it holds."""
+        """Average along the last axis. A bin of no weight is ignored, whatever it holds."""
         weights = (self.weights if weights is None else weights)[..., self.groups]
         with np.errstate(invalid="ignore"):
             terms = np.where(weights == 0, 0, weights * values[..., self.groups])
@@ -56,7 +57,7 @@ class Rebinning:
 
 
 def _in_sequence(members: Array, coordinates: Array) -> Array:
-    """By rising coordinate. Empty bins have none, and then the order of the file stands."""
+    """Sort by coordinate. Empty bins have none, and then the order of the file stands."""
     if np.isfinite(coordinates[members]).all():
         return members[np.argsort(coordinates[members], kind="stable")]
     return members

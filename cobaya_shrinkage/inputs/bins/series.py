@@ -13,7 +13,7 @@ from .bins import Bins
 
 
 def restarts(coordinates: Array) -> Array:
-    """Where a rising coordinate starts again, if the column is nothing but such runs."""
+    """Find where a rising coordinate starts again, if the column is nothing but such runs."""
     known = np.flatnonzero(np.isfinite(coordinates))
     steps = np.diff(coordinates[known])
     falls = np.flatnonzero(steps < 0)
@@ -31,7 +31,7 @@ def restarts(coordinates: Array) -> Array:
 
 
 def split_at_restarts(column: Bins) -> Bins:
-    """As xi+ above xi-, or multipoles one below the other."""
+    """Make a series of each run in a column, as for xi+ above xi-, or stacked multipoles."""
     starts = restarts(column.coordinates)
     if not starts.size:
         return column
@@ -42,7 +42,7 @@ def split_at_restarts(column: Bins) -> Bins:
 
 
 def with_labels(bins: Bins, labels: Sequence[str]) -> Bins:
-    """One for each series. Where columns hold several, one for each column or each run will do."""
+    """Rename the series, from a label for each series, for each column or for each run."""
     if not labels:
         return bins
     per_column = Counter(series.column for series in bins.series)
@@ -69,7 +69,7 @@ def with_labels(bins: Bins, labels: Sequence[str]) -> Bins:
 
 
 def series_named(bins: Bins, pattern: str, option: str) -> list[int]:
-    """Those with this name, or else with these words in their name. * stands for anything."""
+    """Find the series with this name, or else with these words in it. * stands for anything."""
     names, wanted = [series.name.casefold() for series in bins.series], pattern.casefold()
     words = f"* {wanted.replace('[', '[[]')} *"
     found = [i for i, name in enumerate(names) if name == wanted]

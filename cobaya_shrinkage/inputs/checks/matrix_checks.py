@@ -18,6 +18,7 @@ _ROWS_AT_ONCE = 256
 
 
 def check_entries(matrix: Array, name: str, describe: Describe) -> None:
+    """Refuse a matrix with an entry that is not finite, or a variance that is not positive."""
     check_finite(matrix, name, describe)
     check_variances(matrix.diagonal(), 0.0, name, describe)
 
@@ -33,6 +34,7 @@ def check_finite(matrix: Array, name: str, describe: Describe) -> None:
 
 
 def check_variances(variances: Array, floor: Array | float, name: str, describe: Describe) -> None:
+    """Refuse variances that are not above `floor`."""
     bad = np.flatnonzero(~(variances > floor))
     if bad.size:
         kind = "a negative variance" if variances[bad[0]] < 0 else "no variance"
@@ -42,25 +44,20 @@ def check_variances(variances: Array, floor: Array | float, name: str, describe:
         )
 
 
-def _symmetrize(matrix: Array) -> tuple[float, int, int]:
-    """Averages with the transpose in place. Returns the largest change, and where it was."""
+def make_symmetric(
+    matrix: Array, name: str, describe: Describe, remedy: str, asked: bool = False
+) -> None:
+    """Average a matrix with its transpose in place. Unless `asked`, refuse more than rounding."""
     deviations = np.sqrt(matrix.diagonal())
     largest = (0.0, 0, 0)
     for start in range(0, len(matrix), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         upper, lower = matrix[rows, start:], matrix[start:, rows].T
         gaps = np.abs(upper - lower) / deviations[rows, None] / deviations[start:]
-        i, j = np.unravel_index(gaps.argmax(), gaps.shape)
-        largest = max(largest, (float(gaps[i, j]), start + int(i), start + int(j)))
+        row, column = np.unravel_index(gaps.argmax(), gaps.shape)
+        largest = max(largest, (float(gaps[row, column]), start + int(row), start + int(column)))
         upper[:] = lower[:] = (upper + lower) / 2
-    return largest
-
-
-def make_symmetric(
-    matrix: Array, name: str, describe: Describe, remedy: str, asked: bool = False
-) -> None:
-    """Average a matrix with its transpose. Unless that was `asked` for, only mend rounding."""
-    gap, i, j = _symmetrize(matrix)
+    gap, i, j = largest
     if asked and gap:
         warn(f"{name}: `symmetrize` changed correlations by up to {gap / 2:.3g}.")
     elif gap > ROUNDING:
@@ -71,7 +68,7 @@ def make_symmetric(
 
 
 def _least_eigenvalue(correlation: Array) -> float:
-    """An estimate, 0 if the matrix is not positive definite. Overwrites the matrix."""
+    """Estimate the least eigenvalue, or give 0 if it is not positive. Overwrite the matrix."""
     lower, failed = linalg.lapack.dpotrf(correlation.T, lower=1, overwrite_a=1, clean=0)
     if failed:
         return 0.0
@@ -97,7 +94,10 @@ def check_definite(matrix: Array, name: str, remedy: str) -> None:
 
 
 def clip_eigenvalues(matrix: Array, floor: float) -> tuple[Array, str]:
-    """Raises the correlation matrix's eigenvalues to `floor`, and keeps the variances."""
+    """Raise the correlation matrix's eigenvalues to `floor`, and keep the variances.
+
+    Also return a clause that says what changed, which is empty if nothing did.
+    """
     values, vectors = linalg.eigh(standardise(matrix.copy(), matrix.diagonal()))
     raised = int((values < floor).sum())
     if not raised:
@@ -112,7 +112,7 @@ def clip_eigenvalues(matrix: Array, floor: float) -> tuple[Array, str]:
 
 
 def check_rank(sample: SampleCovariance, name: str, describe: Describe, repeats: int = 0) -> None:
-    """S must have the rank min(n - 1, p) that n mocks give, less any repeated mocks."""
+    """Refuse an S that lacks the rank min(n - 1, p) of n mocks, less any `repeats` among them."""
     if not sample.singular:
         least = _least_eigenvalue(sample.correlation())
         if least > _SINGULAR:
@@ -163,7 +163,7 @@ def _rank_too_low(sample: SampleCovariance, name: str, rank: int, involved: str)
 
 
 def _rounding_noise(sample: SampleCovariance) -> float:
-    """How far the digits with which S was saved may have moved its correlation eigenvalues."""
+    """Estimate how far the digits with which S was saved may have moved its eigenvalues."""
     if sample.matrix is None:
         return 0.0
     entries = np.append(sample.matrix.diagonal()[:100], sample.matrix[0, :100])

@@ -22,7 +22,7 @@ def refuse_choice_of_spectra(source: Source, origin: str) -> None:
 
 
 def pick_key(names: Sequence[str], source: Source, origin: str) -> str:
-    """The source's `key` in any letter case, or else the only or the usual one."""
+    """Choose among a file's arrays: the `key` in any letter case, or the only or usual one."""
     if not names:
         raise InputError(f"{origin} holds no arrays. Save a spreadsheet as CSV.")
     key = source.key

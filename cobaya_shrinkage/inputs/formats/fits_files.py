@@ -13,6 +13,7 @@ from .surveys.sacc_files import check_sacc_size, read_sacc
 
 
 def read_fits(path: Path, origin: str, source: Source) -> Table:
+    """Read the part of a FITS file that the source asks for."""
     with open_fits(path, origin) as hdus:
         if source.key is None and any("SACCTYPE" in hdu.header for hdu in hdus):
             points = sum(h.header["NAXIS2"] for h in hdus if h.header.get("SACCTYPE") == "data")

@@ -1,4 +1,4 @@
-"""The hdus of a FITS file, opened within the limits, and their numbers with nulls as NaN."""
+"""The HDUs of a FITS file, opened within the limits, and their numbers with nulls as NaN."""
 
 import math
 import warnings
@@ -22,7 +22,7 @@ HDU: TypeAlias = "fits.ImageHDU | fits.BinTableHDU | fits.TableHDU"
 
 @contextmanager
 def open_fits(path: Path, origin: str) -> Iterator[list[HDU]]:
-    """The hdus of a file that is whole. Their data are not yet read."""
+    """Give the HDUs of a file, unless it was cut short. Their data are not yet read."""
     library = import_extra("astropy.io.fits", "fits", f"Reading {origin}")
     with warnings.catch_warnings(record=True) as complaints:
         warnings.simplefilter("always")
@@ -36,6 +36,7 @@ def open_fits(path: Path, origin: str) -> Iterator[list[HDU]]:
 
 
 def numbers_in_hdu(hdu: HDU) -> int:
+    """Count from its header the doubles that an HDU would take in memory."""
     if hdu.is_image:
         return math.prod(hdu.shape) if hdu.shape else 0
     heap = hdu.header.get("PCOUNT", 0)
@@ -43,6 +44,7 @@ def numbers_in_hdu(hdu: HDU) -> int:
 
 
 def image_of(hdu: HDU, origin: str, source: Source | None = None) -> Array:
+    """Read an image, with its blanks masked."""
     check_header(hdu.shape, np.dtype(float), origin, source)
     blank, scale, zero = (hdu.header.get(key) for key in ("BLANK", "BSCALE", "BZERO"))
     # astropy turns blanks into NaN itself, unless they are 0.
@@ -52,6 +54,7 @@ def image_of(hdu: HDU, origin: str, source: Source | None = None) -> Array:
 
 
 def columns_of(hdu: HDU, origin: str, source: Source | None = None) -> dict[str, Array]:
+    """Read a table's columns by name, with their nulls masked."""
     check_shape([numbers_in_hdu(hdu)], origin)
     check_header((hdu.header["NAXIS2"],), hdu.columns.dtype, origin, source)
     stored = hdu.data.view(np.ndarray)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 
 def read_hdf5(path: Path, origin: str, source: Source) -> Table:
+    """Read the part of an HDF5 file that the source asks for."""
     with import_extra("h5py", "hdf5", f"Reading {origin}").File(path, "r") as file:
         if source.key is None and "data" in file and any(n.startswith("tracer") for n in file):
             sets = _data_sets(file)
@@ -72,7 +73,7 @@ def _data_sets(file: "Group") -> dict[str, "Dataset"]:
 
 
 def _read_group(group: "Group", origin: str, source: Source) -> Table:
-    """Data sets of another length than those asked for are not columns, and are not read."""
+    """Read data sets as columns, leaving out those of another length than the ones asked for."""
     members = {name: item for name, item in group.items() if _is_array(item) and item.shape}
     asked = {name.casefold().partition("[")[0] for name in source.column_names}
     wanted = [item for name, item in members.items() if name.casefold() in asked]

@@ -16,6 +16,7 @@ _NUMERIC = "biufc"
 
 
 def read_inline(source: Source) -> Table:
+    """Make a table of the numbers that a source holds in place of a file's name."""
     content, origin = as_columns(source.content), f"`{source.role}`"
     try:
         if isinstance(content, Mapping):
@@ -30,9 +31,9 @@ def read_inline(source: Source) -> Table:
 
 
 def as_columns(content: Any) -> Any:
-    """A table of pandas, astropy or NumPy becomes a mapping of its columns, if they have names.
+    """Turn a table of pandas, astropy or NumPy into a mapping of its columns, if they have names.
 
-    The names of its rows go under the key "".
+    The names of its rows go under the key "". Anything else is returned as it is.
     """
     if hasattr(content, "iloc") and hasattr(content, "to_numpy"):
         frame = content.to_frame("value") if content.ndim == 1 else content
@@ -45,14 +46,14 @@ def as_columns(content: Any) -> Any:
 
 
 def with_nan(array: Array) -> Array:
-    """In place of masked entries."""
+    """Return a plain array, with NaN in place of masked entries."""
     if np.ma.is_masked(array):
         array = np.ma.filled(array.astype(float), np.nan)
     return np.asarray(array)
 
 
 def table_of(array: Array, origin: str, source: Source | None = None) -> Table:
-    """From an array of numbers of any type, or with named fields."""
+    """Make a table from an array of numbers of any type, or from one with named fields."""
     if array.dtype.names:
         return table_of_columns({name: array[name] for name in array.dtype.names}, origin, source)
     check_shape(array.shape, origin)
@@ -67,7 +68,7 @@ def table_of(array: Array, origin: str, source: Source | None = None) -> Table:
 def table_of_columns(
     columns: Mapping[str, Array], origin: str, source: Source | None = None
 ) -> Table:
-    """A column whose cells are vectors becomes name[0], name[1] and so on."""
+    """Make a table of named columns. One whose cells are vectors becomes name[0], name[1], ..."""
     names: list[str] = []
     blocks, words = [], {}
     for name, cells in _unfolded(columns, source).items():
@@ -84,7 +85,7 @@ def table_of_columns(
 
 
 def _unfolded(columns: Mapping[str, Array], source: Source | None) -> dict[str, Array]:
-    """A single row of vectors, as IDL writes, is a table of the vectors that are asked for."""
+    """Turn a single row of vectors, as IDL writes, into a table of those that are asked for."""
     cells = {name: np.atleast_1d(values) for name, values in columns.items()}
     wanted = {name.casefold() for name in source.column_names} if source else set()
     shapes = {each.shape for name, each in cells.items() if name.casefold() in wanted}

@@ -17,11 +17,13 @@ from .memory import table_of
 
 
 def read_npy(path: Path, origin: str, source: Source) -> Table:
+    """Read the one array of an npy file."""
     with path.open("rb") as stream:
         return table_of(_read_array(stream, origin, source), origin, source)
 
 
 def read_npz(path: Path, origin: str, source: Source) -> Table:
+    """Read the array of an npz file that the source asks for."""
     with zipfile.ZipFile(path) as archive:
         names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
         name = pick_key(names, source, origin)
@@ -32,7 +34,7 @@ def read_npz(path: Path, origin: str, source: Source) -> Table:
 
 
 def read_archive(path: Path) -> dict[str, Array]:
-    """Every array of an npz file of our own."""
+    """Read every array of an npz file that `output.files.save_archive` wrote."""
     arrays = {}
     with zipfile.ZipFile(path) as archive:
         for name in archive.namelist():

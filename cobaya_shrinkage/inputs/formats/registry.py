@@ -44,7 +44,7 @@ _START = 2**13
 
 
 def read_file(path: Path, source: Source) -> Table:
-    """The source's role says which part of a survey's file is meant."""
+    """Read a file of any format. The source's role says which part of a survey's file is meant."""
     table = _read(path, source)
     if source.wants_covariance and treecorr.is_covariance(table):
         with suppress(InputError):  # any file may have a `cov`, with no `main` beside it
@@ -87,7 +87,7 @@ def _read(path: Path, source: Source) -> Table:
 
 
 def format_of(stream: IO[bytes]) -> tuple[str, bool]:
-    """The format, and whether it is gzipped."""
+    """Return the name of a file's format, and whether it is gzipped."""
     start = stream.read(_START)
     zipped = start.startswith(GZIP_SIGNATURE)
     if zipped:
@@ -110,6 +110,7 @@ def format_of(stream: IO[bytes]) -> tuple[str, bool]:
 
 @contextmanager
 def unpacked(path: Path, zipped: bool, origin: str) -> Iterator[Path]:
+    """Give the file itself, or a temporary unpacked copy if it is gzipped."""
     if not zipped:
         yield path
         return

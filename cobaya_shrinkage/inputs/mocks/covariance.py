@@ -10,7 +10,7 @@ from ...common.arrays import Array
 from ...common.errors import InputError, warn
 from ...stats.covariance.related_mocks import bootstrap_count, jackknife_scale
 from ...stats.covariance.sample import SampleCovariance
-from ..checks import independence_checks, matrix_checks, mock_checks
+from ..checks import matrix_checks, mock_checks
 from ..options.data import Observed
 from ..options.settings import Settings
 from ..tables.digest import fingerprints
@@ -45,7 +45,7 @@ def load_mocks(
     if sample.mocks is not None:
         mock_checks.warn_of_shape(sample, mocks.origin, describe)
     if relations.resampling is None and relations.group_size != 1:
-        independence_checks.warn_of_relations(rows, sample, observed.data)
+        mock_checks.warn_of_relations(rows, sample, observed.data)
     origin = f"{len(rows)} mocks, from {mocks.origin(0)} to {mocks.origin(len(rows) - 1)}"
     if sample.independent != len(rows):
         origin += f", worth {sample.independent} independent ones"

@@ -1,4 +1,4 @@
-"""The `mocks` option: its sources joined mock by mock, in the order of the data's bins."""
+"""The sources of `mocks`, joined mock by mock and put in the order of the data's bins."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ from .sets import MockSet, read_set
 
 @dataclass(frozen=True)
 class Mocks:
-    """Rows of `values` are mocks, before any cut. `origin(i)` names the place of mock i."""
+    """The mocks as rows of `values`, before any cut. `origin(i)` names the place of mock i."""
 
     values: Array
     origin: Callable[[int], str]
@@ -40,6 +40,7 @@ class Mocks:
 
 
 def read_mocks(sources: Sources, observed: Observed, reader: Reader) -> Mocks:
+    """Read every source, and join them into one row for each mock, aligned with the data."""
     sets = [read_set(each, observed.like(sources, i), reader) for i, each in enumerate(sources)]
     _check_same_mocks(sets)
     _warn_of_other_weights(sources, observed)
@@ -50,7 +51,8 @@ def read_mocks(sources: Sources, observed: Observed, reader: Reader) -> Mocks:
     for mocks, parts, labels in _shared_batches(sets, sources):
         bins = join_bins(labels)
         order = _order(bins, labels, observed, count, sets[0].origin(mocks[0]))
-        first = first or _reference_bins(bins.take(order), observed.bins)
+        if first is None:
+            first = _reference_bins(bins.take(order), observed.bins)
         if pieces and not np.array_equal(order, align(first, bins, "mocks")):
             raise InputError(
                 f"`mocks`: {sets[0].origin(mocks[0])} stores its bins in another order than "
@@ -71,7 +73,7 @@ def read_mocks(sources: Sources, observed: Observed, reader: Reader) -> Mocks:
 def _shared_batches(
     sets: list[MockSet], sources: Sources
 ) -> Iterator[tuple[Array, list[Array], list[Bins]]]:
-    """The mocks that share a batch in every source, with each source's values and bins."""
+    """Yield the mocks that share a batch in every source, with each source's values and bins."""
     batch_of, row_of = np.empty((2, len(sets[0]), len(sets)), dtype=int)
     for j, each in enumerate(sets):
         for number, batch in enumerate(each.batches):
@@ -91,12 +93,13 @@ def _shared_batches(
 
 
 def _reference_bins(first: Bins, data: Bins) -> Bins:
-    """The first mock's labels, against which the others are checked where the data have none."""
+    """Give the first mock's labels, which the others must match where the data have none."""
     known = np.isfinite(data.coordinates)
     return replace(first, coordinates=np.where(known, data.coordinates, first.coordinates))
 
 
 def _order(bins: Bins, parts: list[Bins], observed: Observed, count: int, origin: str) -> Array:
+    """Return the position among the mocks' `bins` of each bin of the data."""
     remedy = "Choose the same `columns` in both, and the same `rebin`."
     if count == observed.size:
         remedy = "It seems to be transposed: give `mocks` the key `transpose: true`."

@@ -21,8 +21,7 @@ from ..reading.flattening import (
     coordinate_names,
     flattening_of,
 )
-from ..reading.globs import mock_numbers
-from ..reading.reader import Reader
+from ..reading.reader import Reader, mock_numbers
 from ..tables.limits import check_shape, check_sims
 from ..tables.sources import Source
 from ..tables.table import Table
@@ -42,7 +41,10 @@ class Batch:
 
 @dataclass(frozen=True)
 class MockSet:
-    """`origin(i)` names the place of mock i. `numbers` are those in the names of its files."""
+    """The mocks of one source.
+
+    `origin(i)` names the place of mock i. `numbers` are those in the names of its files.
+    """
 
     batches: list[Batch]
     origin: Callable[[int], str]
@@ -53,7 +55,7 @@ class MockSet:
 
 
 def read_set(source: Source, data: Sequence[Flattening], reader: Reader) -> MockSet:
-    """`data` are the flattenings of the sources of the data that this one may stand for."""
+    """Read one source. `data` describes the sources of the data that it may stand for."""
     if files := reader.glob(source):
         _check_limit(source.limit, len(files), str(reader.file(source.content)))
         return _from_files(source, data, files[: source.limit])
@@ -80,7 +82,7 @@ def _check_limit(limit: int | None, count: int, origin: str) -> None:
 
 
 def _from_rows(table: Table, source: Source, data: Sequence[Flattening]) -> tuple[Array, Bins]:
-    """An array with axes (mock, bin), whose columns may have names or hold vectors."""
+    """Read an array with axes (mock, bin), whose columns may have names or hold vectors."""
     column = source.coordinate_column
     coordinate = table.column_numbers([column]) if isinstance(column, str) else []
     lacks_vector = column is not None and len(coordinate) < 2
@@ -116,7 +118,7 @@ def _check_square(values: Array, origin: str, source: Source) -> None:
 
 
 def _coordinates(bins: Bins, table: Table, columns: list[int], source: Source) -> Array:
-    """From the first mock's vector of them, whose entries go with those of each series."""
+    """Take the coordinates of every series from the first mock's vector of them."""
     own = bins_of_names([table.heading[j] for j in columns], len(columns), table, source)
     in_order = table.values[0, columns][own.tags[ENTRY].argsort()]
     return in_order[bins.tags.get(ENTRY, bins.indices).astype(int) % len(columns)]
@@ -125,7 +127,7 @@ def _coordinates(bins: Bins, table: Table, columns: list[int], source: Source) -
 def _rebinned_rows(
     values: Array, bins: Bins, source: Source, data: Sequence[Flattening]
 ) -> tuple[Array, Bins]:
-    """Such an array shows neither series nor weights, so it takes those of the data."""
+    """Rebin as the data are, since axes (mock, bin) show neither series nor weights."""
     assert source.rebin is not None
     factor = source.rebin.factor
     for like in data:
@@ -171,7 +173,7 @@ def _from_files(source: Source, data: Sequence[Flattening], files: list[Path]) -
 
 
 def _signature(table: Table, source: Source, number: int) -> tuple:
-    """Equal for tables that differ only in their numbers."""
+    """Make a key that is equal for tables that differ only in their numbers."""
     if table.rows is not None:
         return (number,)
     named = [tuple(table.find(name)) for name in source.column_names]
@@ -186,7 +188,7 @@ def _batches(
     source: Source,
     data: Sequence[Flattening],
 ) -> list[Batch]:
-    """One for the mocks whose rows are the first one's, and one for each of the others."""
+    """Make one batch of the mocks whose rows are the first one's, and one of each other mock."""
     flattening = flattening_of(table_of(mocks[0]), source, data)
     same = np.ones(len(stack), dtype=bool)
     for column in flattening.markers:

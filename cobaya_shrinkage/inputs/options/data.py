@@ -22,7 +22,7 @@ from .settings import Settings
 
 @dataclass(frozen=True)
 class Observed:
-    """`values` and `bins` are before any cut. `kept` indexes those that pass `select`.
+    """The observed vector. `values` and `bins` are before any cut, and `kept` passes `select`.
 
     `flattenings` has one entry for each of the `sources` of the data.
     """
@@ -35,24 +35,27 @@ class Observed:
 
     @property
     def size(self) -> int:
+        """The number of bins before any cut."""
         return len(self.values)
 
     @property
     def data(self) -> Array:
+        """The values in the kept bins."""
         return self.values[self.kept]
 
     @cached_property
     def kept_bins(self) -> Bins:
+        """The bins that pass `select`."""
         return self.bins.take(self.kept)
 
     def like(self, sources: Sources, number: int) -> list[Flattening]:
-        """The flattenings of the data that one of another option's sources may stand for."""
+        """List the data's flattenings that one of another option's sources may stand for."""
         one_to_one = len(sources) == len(self.sources)
         return [self.flattenings[number]] if one_to_one else self.flattenings
 
     @property
     def fingerprints(self) -> dict[str, str]:
-        """The format counts runs of one column, and only coordinates that the user named."""
+        """The digest's entries, which count runs of a column, and only named coordinates."""
         runs = np.append(0, np.cumsum(np.diff(self.bins.column_of) != 0))
         named = np.array([flattening.coordinate is not None for flattening in self.flattenings])
         coordinates = np.where(named[self.bins.part_of], self.bins.coordinates, 0.0)
@@ -64,6 +67,7 @@ class Observed:
 
 
 def load_observed(settings: Settings) -> Observed:
+    """Read and join the sources of `data`, and apply `select`."""
     found = (_read(each, settings.reader) for each in settings.data)
     vectors, flattenings = zip(*found, strict=True)
     pairs = zip(flattenings, settings.data, strict=True)
@@ -81,7 +85,7 @@ def load_observed(settings: Settings) -> Observed:
 
 
 def load_like_data(sources: Sources, observed: Observed, reader: Reader) -> Array:
-    """On the kept bins: a vector with an entry for each bin of the data, or one for all."""
+    """Read a vector with an entry for each bin of the data, or one for all, on the kept bins."""
     role = sources[0].role
     found = (_read(each, reader, observed.like(sources, i)) for i, each in enumerate(sources))
     vectors, flattenings = zip(*found, strict=True)

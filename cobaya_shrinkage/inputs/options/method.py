@@ -27,6 +27,7 @@ def default_shrinkage(form: object, usual: str, n_sims: object = None) -> str:
 
 
 def parse_beta(value: Any, name: str = "beta_prior") -> Beta:
+    """Parse the two shapes of a Beta prior."""
     shapes = options.as_list(value)
     if len(shapes) != 2:
         raise InputError(f"`{name}` must be two shapes, such as [2, 2]; got {value!r}.")

@@ -23,6 +23,8 @@ def _width(value: Any, name: str) -> float:
 
 @dataclass(frozen=True)
 class Nuisance:
+    """The keys of `linear_nuisance`."""
+
     templates: Sources = option(parse_sources, ())
     powers: tuple[float, ...] = option(options.each(options.number), ())
     sigma: tuple[float, ...] = option(options.each(_width), (np.inf,))
@@ -30,6 +32,7 @@ class Nuisance:
 
 
 def parse_nuisance(value: Any) -> Nuisance | None:
+    """Parse `linear_nuisance`, or return None if there is none."""
     if value is None or (isinstance(value, str) and value == "none"):
         return None
     nuisance = options.parse_into(Nuisance, value, "linear_nuisance")
@@ -43,7 +46,7 @@ def parse_nuisance(value: Any) -> Nuisance | None:
 def load_nuisance(
     nuisance: Nuisance | None, bins: Bins, kept: Array, reader: Reader
 ) -> tuple[Templates | None, dict[str, str]]:
-    """The templates on the kept bins, and the fingerprints of what was read."""
+    """Return the templates on the kept bins, and the fingerprints of what was read."""
     if nuisance is None:
         return None, {}
     blocks, prints = [], {}

@@ -35,6 +35,8 @@ def _bounds_by_name(value: Any, name: str) -> Bounds | dict[str, Bounds]:
 
 @dataclass(frozen=True)
 class Cuts:
+    """The keys of `select`."""
+
     min: Bounds | dict[str, Bounds] | None = option(_bounds_by_name, None)
     max: Bounds | dict[str, Bounds] | None = option(_bounds_by_name, None)
     indices: tuple[int, ...] | None = option(options.each(options.integer), None)
@@ -42,13 +44,14 @@ class Cuts:
 
 
 def parse_cuts(value: Any) -> Cuts:
+    """Parse `select`."""
     if value is None or (isinstance(value, str) and value == "all"):
         return Cuts()
     return options.parse_into(Cuts, value, "select")
 
 
 def select_bins(cuts: Cuts, bins: Bins, reader: Reader) -> Array:
-    """Indices in increasing order. A bin must pass every cut that is given."""
+    """Return the indices of the bins that pass every cut, in increasing order."""
     kept = np.ones(len(bins), dtype=bool)
     if cuts.indices is not None:
         kept &= _from_indices(cuts.indices, len(bins))

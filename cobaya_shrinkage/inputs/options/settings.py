@@ -45,6 +45,7 @@ class Settings:
 
 
 def parse_settings(given: Mapping[str, Any]) -> Settings:
+    """Parse the options that describe the data, S, T and the templates."""
     if given.get("data") is None:
         raise InputError("`data` is missing. Give the observed vector, as a file name or a list.")
     n_sims = given.get("n_sims")

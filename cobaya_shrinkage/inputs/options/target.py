@@ -1,4 +1,7 @@
-"""The `target` option."""
+"""The `target` option: a name, a matrix, or components whose amplitudes are fitted.
+
+See docs/method.md, "The smooth target" and "Fitted targets".
+"""
 
 import logging
 import os
@@ -43,6 +46,8 @@ def _floor(value: Any, name: str) -> float | None:
 
 @dataclass(frozen=True)
 class TargetFile:
+    """The keys of `target` where it is one matrix."""
+
     sources: Sources
     rescale: bool = option(options.flag, False)
     symmetrize: bool = option(options.flag, False)

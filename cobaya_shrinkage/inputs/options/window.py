@@ -23,11 +23,15 @@ from ..tables.table import Table
 
 @dataclass(frozen=True)
 class Product:
+    """Windows to be multiplied, of which the first has the data's bins as its rows."""
+
     factors: tuple["WindowSettings", ...]
 
 
 @dataclass(frozen=True)
 class Blocks:
+    """Windows that are the blocks of a block-diagonal one."""
+
     blocks: tuple["WindowSettings", ...]
 
 
@@ -36,7 +40,7 @@ WindowSettings = Source | Product | Blocks
 
 @dataclass(frozen=True)
 class Window:
-    """`grids`, if it states them, are what its columns stand for: one for each spectrum."""
+    """A window's matrix. `grids`, if stated, are what its columns stand for in each spectrum."""
 
     matrix: Array
     rows: Bins
@@ -44,6 +48,7 @@ class Window:
 
 
 def parse_window(value: Any, name: str) -> WindowSettings:
+    """Parse a window: one source, a list of blocks, or a product."""
     if isinstance(value, Mapping) and "product" in value:
         factors = options.mapping(value, name, ["product"], ["product"])["product"]
         if not is_list_of_sources(factors, name):
@@ -55,7 +60,7 @@ def parse_window(value: Any, name: str) -> WindowSettings:
 
 
 def load_window(settings: WindowSettings, bins: Bins, kept: Array, reader: Reader) -> Window:
-    """With a row for each kept bin. The grids' `rows` count before the cuts."""
+    """Read the window, with a row for each kept bin. The grids' `rows` count before the cuts."""
     window = _read(settings, len(bins), bins, reader)
     matrix = window.matrix
     if_sizes_differ = (
@@ -82,7 +87,7 @@ def load_window(settings: WindowSettings, bins: Bins, kept: Array, reader: Reade
 
 
 def _in_order_of_data(window: Window, order: Array) -> tuple[Array, tuple[Grid, ...]]:
-    """Where each spectrum has columns of its own, they follow their rows."""
+    """Order the columns and grids as their rows, where each spectrum has columns of its own."""
     if not window.grids or any(grid.rows is None for grid in window.grids):
         return np.arange(window.matrix.shape[1]), window.grids
     ends = np.cumsum([len(grid.points) for grid in window.grids])
@@ -102,7 +107,7 @@ def _aligns(settings: WindowSettings) -> bool:
 
 
 def _read(settings: WindowSettings, rows: int | None, data: Bins | None, reader: Reader) -> Window:
-    """`rows` is the number that is expected, and `data` the bins if they are the data's."""
+    """Read a window. `rows` is the number expected, and `data` the bins if they are the data's."""
     if isinstance(settings, Product):
         return _product(settings, rows, data, reader)
     if isinstance(settings, Blocks):
@@ -157,7 +162,7 @@ def _block_diagonal(blocks: list[Window]) -> Window:
 
 
 def _from_bands(tables: list[Table], source: Source) -> Window:
-    """Each file has rows of (ell, weight), and the band has no weight elsewhere."""
+    """Make a row from each file of (ell, weight). A band has no weight at other ell."""
     bands = []
     for table in tables:
         column = source.coordinate_column
@@ -207,7 +212,7 @@ def _from_table(table: Table, source: Source, rows: int | None) -> Window:
 
 
 def _coordinate_column(table: Table, source: Source, rows: int | None) -> tuple[int | None, bool]:
-    """Its number, and whether the user or the header says that it is one."""
+    """Find the coordinate's column, and whether the user or the header says that it is one."""
     if source.coordinate_column is not None:
         return table.column_numbers([source.coordinate_column])[0], True
     may_be_first = source.coordinate is None and source.transpose and table.is_ordered

@@ -23,7 +23,9 @@ _ENTRY = re.compile(r"(.+)\[(\d+)\]")
 
 @dataclass(frozen=True)
 class Flattening:
-    """No `columns` means that the table is one row or column. `stored` are the bins before any
+    """Which `columns` of a table are joined into a vector, and the bins of that vector.
+
+    No `columns` means that the table is one row or column. `stored` are the bins before any
     `rebinning`. `markers` are the columns that say which bin a row is.
     """
 
@@ -38,14 +40,16 @@ class Flattening:
 
     @property
     def bins(self) -> Bins:
+        """The bins after any rebinning."""
         return self.stored if self.rebinning is None else self.rebinning.bins
 
     @property
     def labels(self) -> list[str]:
+        """The names of the joined columns."""
         return list(dict.fromkeys(series.label for series in self.stored.series))
 
     def vectors(self, stack: Array) -> Array:
-        """A vector for each table along the first axis."""
+        """Make a vector of each table along the first axis."""
         if self.columns is None:
             vectors = stack.reshape(len(stack), -1)
         else:
@@ -59,7 +63,10 @@ class Flattening:
 
 
 def apply_transpose(table: Table, source: Source) -> tuple[Table, Source]:
-    """Under `transpose`, the columns that are then left, other than the coordinate, are joined."""
+    """Carry out `transpose`, and return the table with a source that needs it no more.
+
+    All columns that are then left are joined, other than the coordinate and the weights.
+    """
     if not source.transpose:
         return table, source
     table = replace(table.chosen(source), rows=None)
@@ -67,7 +74,7 @@ def apply_transpose(table: Table, source: Source) -> tuple[Table, Source]:
 
 
 def flattening_of(table: Table, source: Source, data: Sequence[Flattening] = ()) -> Flattening:
-    """Another table takes from `data`, the flattenings of the data, what its source leaves open."""
+    """Work out how a table becomes a vector. What its source leaves open is as in `data`."""
     coordinate = _one_column(table, source.coordinate_column, f"{source.role}.coordinate")
     weights = None
     if source.rebin:
@@ -93,7 +100,7 @@ def flattening_of(table: Table, source: Source, data: Sequence[Flattening] = ())
 
 
 def columns_as_in(data: Sequence[Flattening], table: Table, role: str) -> list[str]:
-    """The names of the data's columns, if this table has all those of some source."""
+    """List the names of the data's columns, for each source whose names this table all has."""
     held = [each.labels for each in data if all(name and table.find(name) for name in each.labels)]
     names = list(dict.fromkeys(name for labels in held for name in labels))
     numbers = [table.find(name)[0] for name in names]
@@ -103,7 +110,7 @@ def columns_as_in(data: Sequence[Flattening], table: Table, role: str) -> list[s
 
 
 def bins_of_names(names: Sequence[str] | None, size: int, table: Table, source: Source) -> Bins:
-    """For an axis along which each bin has a name. P0[3] is the fourth bin of P0."""
+    """Make the bins of an axis along which each has a name. P0[3] is the fourth bin of P0."""
     if not names or all(_NO_NAME.fullmatch(name) for name in names):
         return Bins.of([Series("value", table.origin, table=table.name)], np.zeros(size))
     entries = [_ENTRY.fullmatch(name) for name in names]
@@ -122,6 +129,7 @@ def bins_of_names(names: Sequence[str] | None, size: int, table: Table, source: 
 
 
 def coordinate_names(data: Sequence[Flattening]) -> list[str]:
+    """List the names that the data's files give to their coordinates."""
     headed = (each for each in data if each.heading)
     named = (each.heading[each.coordinate] for each in headed if each.coordinate is not None)
     return [name for name in named if _label(name)]
@@ -256,7 +264,7 @@ def _series_in(table: Table, source: Source) -> Series:
 def _check_choice(
     own: Flattening, table: Table, source: Source, data: Sequence[Flattening]
 ) -> None:
-    """Columns that were chosen by number, and that no name pairs with the data's."""
+    """Check columns that were chosen by number, and that no name pairs with the data's."""
     by_number = source.columns is not None and not any(isinstance(c, str) for c in source.columns)
     if len(data) != 1 or not by_number or not source.align or table.rows is not None:
         return
@@ -264,6 +272,7 @@ def _check_choice(
     ours = {label.casefold() for label in own.labels} - {""}
     if ours & {label.casefold() for label in like.labels}:
         return
+    same_columns = set(own.columns or ()) == set(like.columns or ())
     if names := columns_as_in(data, table, source.role):
         finding = (
             f"`{source.role}` takes {listing(own.labels)} from {table.origin}, which also "
@@ -272,12 +281,8 @@ def _check_choice(
         if ours & {name.casefold() for name in like.heading}:
             raise InputError(finding)
         warn(finding)
-    elif like.width == own.width and _is_reordered(own.columns, like.columns):
+    elif like.width == own.width and own.columns != like.columns and same_columns:
         warn(
             f"`{source.role}` joins columns {own.columns}, but `data` joins {like.columns}. "
             "Unless their files are laid out differently, give them the same order."
         )
-
-
-def _is_reordered(one: list[int] | None, other: list[int] | None) -> bool:
-    return one != other and sorted(one or []) == sorted(other or [])

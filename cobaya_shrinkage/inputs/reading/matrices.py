@@ -20,7 +20,7 @@ from .reader import Reader
 
 @dataclass(frozen=True)
 class StoredMatrix:
-    """`size_in_file` is that of the whole matrix in its file."""
+    """A matrix on the kept bins, with the name of its file and its whole size there."""
 
     matrix: Array
     origin: str
@@ -28,7 +28,7 @@ class StoredMatrix:
 
 
 def read_matrix(sources: Sources, bins: Bins, kept: Array, reader: Reader) -> StoredMatrix:
-    """The block for the kept bins of the data. Several sources are diagonal blocks."""
+    """Read a matrix, align it with the data and cut it. Several sources are diagonal blocks."""
     role = sources[0].role
     if role == "covariance" and len(sources) > 1:
         raise InputError(

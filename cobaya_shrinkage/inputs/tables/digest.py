@@ -11,7 +11,7 @@ _NUMBERS_AT_ONCE = 2**20
 
 
 def fingerprint(array: Array) -> str:
-    """Of the shape and the values as doubles, so the same for every file format and machine."""
+    """Hash the shape and the values as doubles, so alike for every file format and machine."""
     digest = hashlib.sha256(repr(array.shape).encode())
     for piece in np.array_split(array, 1 + array.size // _NUMBERS_AT_ONCE):
         # Adding zero turns -0.0 into 0.0.
@@ -21,5 +21,5 @@ def fingerprint(array: Array) -> str:
 
 
 def fingerprints(**arrays: Array) -> dict[str, str]:
-    """Every loaded array that can change ln L needs one, taken before any arithmetic."""
+    """Hash each array. Every loaded one that can change ln L needs this, before arithmetic."""
     return {name: fingerprint(array) for name, array in arrays.items()}

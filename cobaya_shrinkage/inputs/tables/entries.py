@@ -12,7 +12,7 @@ from .limits import check_shape
 def matrix_from_entries(
     rows: Array, columns: Array, values: Array, origin: str, name: Callable[[int], str]
 ) -> Array:
-    """All entries, or one triangle. `name(i)` is what the file calls row or column i."""
+    """Fill a matrix from all its entries or a triangle. `name(i)` is the file's name for row i."""
     size = int(max(rows.max(), columns.max())) + 1
     check_shape((size, size), origin)
     _, firsts = np.unique(rows * size + columns, return_index=True)

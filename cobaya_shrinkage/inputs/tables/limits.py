@@ -23,6 +23,7 @@ def check_limit(count: float, most: int, finding: str, remedy: str) -> None:
 
 
 def check_shape(shape: Sequence[int], origin: str) -> None:
+    """Refuse an array of too many numbers."""
     if math.prod(shape) > MOST_NUMBERS:
         raise InputError(
             f"{origin} has shape {tuple(shape)}, above the limit of {MOST_NUMBERS:,} numbers in "
@@ -31,7 +32,7 @@ def check_shape(shape: Sequence[int], origin: str) -> None:
 
 
 def check_header(shape: Sequence[int], dtype: np.dtype, origin: str, source: Source | None) -> None:
-    """Of an array that is still on disk. An entry may itself be a record, an array or a text."""
+    """Refuse too large an array that is still on disk. An entry may be a record or an array."""
     each = numbers_in(dtype)
     check_shape((*shape, each) if each > 1 else shape, origin)
     if source is None or not shape:
@@ -44,7 +45,7 @@ def check_header(shape: Sequence[int], dtype: np.dtype, origin: str, source: Sou
 
 
 def numbers_in(dtype: np.dtype) -> int:
-    """How many doubles one entry of this type becomes."""
+    """Count the doubles that one entry of this type becomes."""
     if dtype.names:
         return sum(numbers_in(dtype[name]) for name in dtype.names)
     if dtype.subdtype:
@@ -53,15 +54,18 @@ def numbers_in(dtype: np.dtype) -> int:
 
 
 def check_multipole(largest: float, origin: str) -> None:
+    """Refuse too high a multipole."""
     finding = f"{origin} reaches the multipole {largest:,.0f}"
     check_limit(largest, MOST_MULTIPOLE, finding, "Lower it.")
 
 
 def check_bins(count: int, origin: str) -> None:
+    """Refuse too many bins."""
     check_limit(count, MOST_BINS, f"{origin} has {count:,} bins", "Rebin or compress.")
 
 
 def check_sims(count: int, origin: str) -> None:
+    """Refuse too many simulations, or too few."""
     remedy = "For an exact covariance, set `n_sims: .inf`."
     check_limit(count, MOST_SIMS, f"{origin} gives {count:,} simulations", remedy)
     if count < 3:

@@ -32,7 +32,7 @@ def _coordinate(value: Any, name: str) -> Column | bool:
 
 
 def _tracers(value: Any, name: str) -> tuple[tuple[str, ...], ...]:
-    """One combination may stand alone."""
+    """Parse a list of combinations of tracers, of which a single one may stand alone."""
     listed = options.as_list(value)
     alone = listed and not any(isinstance(item, list | tuple) for item in listed)
     return tuple(tuple(map(str, options.as_list(each))) for each in ([listed] if alone else listed))
@@ -40,6 +40,8 @@ def _tracers(value: Any, name: str) -> tuple[tuple[str, ...], ...]:
 
 @dataclass(frozen=True)
 class Rebin:
+    """The keys of `rebin`."""
+
     factor: int = option(partial(options.integer, least=1))
     weights: Column | None = option(_column, None)
 
@@ -54,7 +56,10 @@ def _key(value: Any, name: str) -> str | int:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """`role` is the name of the option, for messages. `content` is a Path or inline numbers."""
+    """A file or inline numbers, with the keys that say how to read them.
+
+    `role` is the name of the option, for messages. `content` is a Path, or the numbers as given.
+    """
 
     role: str
     content: Any
@@ -84,6 +89,7 @@ class Source:
 
     @property
     def wants_covariance(self) -> bool:
+        """Whether the covariance in a survey's file is meant, and not its data."""
         return self.subject in ("covariance", "target")
 
     @property
@@ -99,6 +105,7 @@ class Source:
 
     @property
     def column_names(self) -> list[str]:
+        """The columns that the user asked for by name."""
         return [c for c in (*(self.columns or ()), *self.other_columns) if isinstance(c, str)]
 
 
@@ -106,13 +113,13 @@ Sources = tuple[Source, ...]
 
 
 def parse_sources(value: Any, role: str, extra_keys: Collection[str] = ()) -> Sources:
-    """One source, or a list of them. `extra_keys` are the fields that only some roles take."""
+    """Parse one source or a list. `extra_keys` are the fields that only some roles take."""
     items = value if is_list_of_sources(value, role) else [value]
     return tuple(_parse_source(item, role, extra_keys) for item in items)
 
 
 def is_list_of_sources(value: Any, role: str) -> bool:
-    """A list of numbers, or of a matrix's rows, is one source."""
+    """Say whether this lists several sources. A list of numbers, or of rows, is one source."""
     if not isinstance(value, list | tuple) or not value:
         return False
     if any(isinstance(item, str | os.PathLike | Mapping) for item in value):

@@ -19,7 +19,10 @@ _UNITS = re.compile(r"Mpc|arcmin|\^|^[-1 ]+$|^\[")
 
 @dataclass(frozen=True)
 class Table:
-    """Columns lie along the last axis. Columns of words are NaN in `values`, and in `words`."""
+    """Numbers as a file holds them, with columns along the last axis.
+
+    A column of words is NaN in `values`, and stands in `words`.
+    """
 
     values: Array
     origin: str
@@ -45,6 +48,7 @@ class Table:
 
     @property
     def width(self) -> int:
+        """The number of columns."""
         return self.values.shape[-1] if self.values.ndim > 1 else 1
 
     @cached_property
@@ -59,11 +63,12 @@ class Table:
 
     @property
     def row_labels(self) -> list[str] | None:
+        """The names of the rows: the last column of words, or else the index."""
         return list(self.words.values())[-1] if self.words else self.row_names
 
     @property
     def numeric_columns(self) -> list[int]:
-        """Without the counter that pandas writes under no name, and astropy's masks."""
+        """The columns of numbers, without pandas's nameless counter and astropy's masks."""
         aside = {j for j, name in enumerate(self.heading) if name.endswith(".mask")}
         nameless = self.width > 1 and self.heading and not self.heading[0]
         if nameless and np.array_equal(self.values[..., 0], np.arange(len(self.values))):
@@ -71,12 +76,13 @@ class Table:
         return [j for j in range(self.width) if j not in aside and j not in self.words]
 
     def place(self, row: int) -> str:
+        """Name the file and the line or row that holds this row."""
         if self.line_numbers is None:
             return f"{self.origin}, row {row}"
         return f"{self.origin}, line {self.line_numbers[row]}"
 
     def find(self, name: str) -> list[int]:
-        """The column of this name, or the entries of a column of vectors; in any letter case."""
+        """Find the column of this name in any letter case, or the entries of one of vectors."""
         for spell in (str, str.casefold):
             for heading in self.headings():
                 names, wanted = [spell(each) for each in heading], spell(name)
@@ -87,6 +93,7 @@ class Table:
         return []
 
     def column_numbers(self, columns: Sequence[Column]) -> list[int]:
+        """Turn the user's names or numbers of columns into numbers from 0, or refuse them."""
         numbers = [number for column in columns for number in self._column_numbers(column)]
         if not numbers or len(set(numbers)) < len(numbers):
             raise InputError(
@@ -100,11 +107,13 @@ class Table:
         return [j for j in range(self.width) if j not in aside]
 
     def columns(self, numbers: Sequence[int]) -> Array:
+        """Return the values of these columns."""
         self.require_real(numbers)
         values = self.values if self.values.ndim > 1 else self.values[:, None]
         return values[..., numbers]
 
     def require_real(self, numbers: Iterable[int]) -> None:
+        """Refuse complex columns of which the user has chosen no part."""
         if undecided := self.undecided.intersection(numbers):
             number = min(undecided)
             name = self.heading[number] if self.heading else number
@@ -115,6 +124,7 @@ class Table:
             )
 
     def require_order(self, numbers: Sequence[int]) -> None:
+        """Refuse to join these columns if the file does not say in which order they stand."""
         if not self.is_ordered and len({self.heading[j].partition("[")[0] for j in numbers}) > 1:
             names = dict.fromkeys(name.partition("[")[0] for name in self.heading)
             raise InputError(
@@ -123,7 +133,7 @@ class Table:
             )
 
     def chosen(self, source: Source) -> "Table":
-        """As `numbers`, with the labels of the rows and columns that are left."""
+        """Keep the source's `columns` or else all, with their labels, and apply `transpose`."""
         if source.columns is not None:
             numbers = self.column_numbers(source.columns)
         else:
@@ -148,7 +158,7 @@ class Table:
         )
 
     def in_real_numbers(self, source: Source) -> "Table":
-        """Takes the `part` that the source names, or the real one where it alone counts."""
+        """Take the `part` that the source names, or the real one where it alone counts."""
         if not np.iscomplexobj(self.values):
             return self
         cells = self.values.reshape(-1, self.width)
@@ -178,7 +188,7 @@ class Table:
         return [(j, part) for each, part in zip(numbers, parts, strict=True) for j in each]
 
     def _all_but_an_index(self, source: Source) -> list[int]:
-        """A first column of words labels the rows, as pandas and R write it."""
+        """List the columns of numbers, allowing a first one of words as pandas and R write it."""
         for number, words in self.words.items():
             if number > 0 or self.width == 1:
                 raise InputError(

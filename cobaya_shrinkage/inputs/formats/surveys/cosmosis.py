@@ -28,13 +28,13 @@ _DATA_TYPES = {
 
 
 def block_names(hdu: HDU) -> list[str]:
-    """The statistics of a covariance, in the order of its cards."""
+    """List the statistics of a covariance in the order of its cards, or none for another HDU."""
     cards = takewhile(lambda i: f"NAME_{i}" in hdu.header and f"STRT_{i}" in hdu.header, count())
     return [str(hdu.header[f"NAME_{i}"]) for i in cards]
 
 
 def spectrum_hdus(hdus: list[HDU]) -> list[HDU]:
-    """In the order of the covariance, if there is one."""
+    """Find the tables of statistics, in the order of the covariance if there is one."""
     names = [name.casefold() for hdu in hdus for name in block_names(hdu)]
     tables = [h for h in hdus if not h.is_image and "VALUE" in map(str.upper, h.columns.names)]
     found = [h for h in tables if h.header.get("2PTDATA") or h.name.casefold() in names]
@@ -42,6 +42,7 @@ def spectrum_hdus(hdus: list[HDU]) -> list[HDU]:
 
 
 def read_distributions(hdus: list[HDU], origin: str) -> Table:
+    """Read n(z) of every tomographic bin."""
     found = {}
     for hdu in (hdu for hdu in hdus if hdu.header.get("NZDATA")):
         columns = capitalised_columns(hdu, origin)
@@ -53,7 +54,7 @@ def read_distributions(hdus: list[HDU], origin: str) -> Table:
 
 
 def read_spectra(hdus: list[HDU], origin: str, source: Source) -> Table:
-    """The columns that all these hdus have, end to end."""
+    """Read the columns that all these HDUs have, end to end, for the chosen spectra."""
     tables = [capitalised_columns(hdu, origin) for hdu in hdus]
     parts = [_bins(*each, origin) for each in zip(hdus, tables, strict=True)]
     bins = join_bins(parts, as_one_part=True)
@@ -68,7 +69,10 @@ def read_spectra(hdus: list[HDU], origin: str, source: Source) -> Table:
 
 
 def read_covariance(hdu: HDU, hdus: list[HDU], origin: str, source: Source) -> Table:
-    """Its cards say where each statistic starts, and that statistic's HDU what its rows are."""
+    """Read the covariance of the chosen spectra.
+
+    Its cards say where each statistic starts, and that statistic's HDU says what its rows are.
+    """
     matrix, names = image_of(hdu, origin), block_names(hdu)
     blocks = sorted((int(hdu.header[f"STRT_{i}"]), name) for i, name in enumerate(names))
     spectra = {each.name.casefold(): each for each in spectrum_hdus(hdus)}

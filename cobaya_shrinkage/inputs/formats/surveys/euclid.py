@@ -16,17 +16,19 @@ _WINDOW_HDUS = ("BINS_OUTPUT", "BINS_INPUT", "MIXING_MATRIX")
 
 
 def is_covariance(hdu: HDU) -> bool:
+    """Say whether a table has the columns of Euclid's covariances."""
     names = {name.upper() for name in hdu.columns.names}
     scales = {"KI", "KJ"} <= names or {"SI", "SJ"} <= names
     return scales and {"MULTIPOLE-I", "MULTIPOLE-J", "COVARIANCE"} <= names
 
 
 def has_window(hdus: list[HDU]) -> bool:
+    """Say whether a file has the HDUs of Euclid's mixing matrices."""
     return set(_WINDOW_HDUS) <= {hdu.name.upper() for hdu in hdus}
 
 
 def read_covariance(hdu: HDU, origin: str) -> Table:
-    """Sorted by multipole, then by scale. BAO parameters come last."""
+    """Read the matrix, sorted by multipole and then by scale. BAO parameters come last."""
     columns = capitalised_columns(hdu, origin)
     scale = "K" if "KI" in columns else "S"
     sides = []
@@ -53,7 +55,7 @@ def read_covariance(hdu: HDU, origin: str) -> Table:
 
 
 def read_window(hdus: list[HDU], origin: str) -> Table:
-    """The block W02 takes the theory's quadrupole to the measured monopole."""
+    """Read the mixing matrix. Its block W02 takes the theory's quadrupole to the monopole."""
     by_name = {hdu.name.upper(): hdu for hdu in hdus}
     measured, theory, blocks = (_numbers(by_name[name], origin) for name in _WINDOW_HDUS)
     k = measured["K"].ravel()
@@ -82,7 +84,7 @@ def _block(cells: Array, k: Array, grid: Grid) -> Array:
 
 
 def _labels(cells: Array) -> Array:
-    """A multipole may be stored as 2, 2.0 or '2 '."""
+    """Spell alike the multipoles that are stored as 2, 2.0 or '2 '."""
     distinct, position = np.unique(np.asarray(cells).astype(str), return_inverse=True)
     return np.array([word.strip().removesuffix(".0") for word in distinct])[position]
 

@@ -21,7 +21,7 @@ Leaves = dict[str, "Group"]
 
 
 def read(file: "Group", origin: str, source: Source) -> Table | None:
-    """None if the file, or the part that `key` names, is neither a tree nor a matrix."""
+    """Read the tree or the matrix that the file or its `key` holds, or return None for neither."""
     key = str(source.key).strip("/") if source.key is not None else ""
     if source.wants_covariance or source.subject == "window":
         # The key may name the matrix, its values, or the branch of its rows that is wanted.
@@ -67,7 +67,7 @@ def _is_node(item: "Group | Dataset") -> bool:
 
 
 def _leaves(node: "Group", path: str) -> Iterator[tuple[str, "Group"]]:
-    """In the order that the file states, which is that of a matrix's rows."""
+    """Yield the spectra in the order that the file states, which is that of a matrix's rows."""
     if "labels_values" not in node:
         yield path, node
         return

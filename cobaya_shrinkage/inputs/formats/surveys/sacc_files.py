@@ -25,7 +25,7 @@ _COORDINATES = ("k", "s", "r", "theta", "ell", "z", "n")
 
 
 def check_sacc_size(points: int, numbers: int, origin: str) -> None:
-    """The library loads all parts of a file, so the limit is on their sum."""
+    """Refuse a file whose parts are too large together, since the library loads them all."""
     check_shape([numbers], origin)
     remedy = "Save only the spectra that you fit."
     check_limit(points, MOST_SACC_POINTS, f"{origin} has {points:,} points", remedy)
@@ -38,7 +38,10 @@ def load_sacc(path: Path, kind: str, origin: str) -> "Sacc":
 
 
 def read_sacc(path: Path, kind: str, origin: str, source: Source) -> Table:
-    """For data and mocks, a table of `value` and the numeric tags, such as ell or theta."""
+    """Read the part that the source's role asks for.
+
+    For data and mocks, that is a table of `value` and the numeric tags, such as ell or theta.
+    """
     content = load_sacc(path, kind, origin)
     if source.subject == "distributions":
         tracers = {name: each for name, each in content.tracers.items() if hasattr(each, "nz")}
@@ -126,7 +129,7 @@ def _windows(points: list["DataPoint"], bins: Bins, origin: str) -> Table:
 
 
 def _band(point: "DataPoint", name: str, origin: str) -> tuple[Array, Array]:
-    """The point's grid, and its weights there."""
+    """Return the grid of a point's window, and its weights there."""
     window = point.tags.get("window")
     if not hasattr(window, "weight"):
         raise InputError(f"{origin} has no bandpower windows for {name}. Use another `window`.")

@@ -1,4 +1,4 @@
-"""`data_types` and `tracers`: the choice of spectra in a file that describes them."""
+"""What SACC and CosmoSIS files share: the choice by `data_types` and `tracers`, and n(z)."""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -20,7 +20,7 @@ Spellings = Callable[[Series], Sequence[Label]]
 def chosen_rows(
     bins: Bins, source: Source, origin: str, types: Spellings, tracers: Spellings
 ) -> Array:
-    """In the file's order, unless the source lists its spectra in another."""
+    """Find the rows of the chosen spectra: in the file's order, unless the source has another."""
     rows, ranks = np.arange(len(bins)), []
     for key, wanted, spellings in (
         ("data_types", source.data_types, types),
@@ -46,7 +46,7 @@ def chosen_rows(
 
 
 def distribution_table(distributions: Mapping[str, tuple[Array, Array]], origin: str) -> Table:
-    """The columns are z, n and the name of the tracer."""
+    """Stack the redshift distributions in columns of z, n and the name of the tracer."""
     if not distributions:
         raise InputError(f"{origin} holds no redshift distributions. List them under `tracers`.")
     z, n = (np.concatenate(each) for each in zip(*distributions.values(), strict=True))

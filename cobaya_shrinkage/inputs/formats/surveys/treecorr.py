@@ -14,7 +14,10 @@ _SECTION = re.compile(r"## ?(\w+)\s*")
 
 
 def section_of(lines: list[str], source: Source, origin: str) -> tuple[list[str], str]:
-    """The lines with all other sections blanked, which keeps their numbers; and its name."""
+    """Return the lines of the section that is meant, and its name, which is empty for none.
+
+    Earlier sections become blank lines, so that lines keep their numbers.
+    """
     if source.key is None and lines[0].split() != ["##", "main"]:
         return lines, ""
     marks = [(match[1], i) for i, line in enumerate(lines) if (match := _SECTION.fullmatch(line))]
@@ -27,11 +30,12 @@ def section_of(lines: list[str], source: Source, origin: str) -> tuple[list[str]
 
 
 def is_covariance(table: Table) -> bool:
+    """Say whether the table was stored under TreeCorr's name for a covariance."""
     return table.name.casefold() in ("cov", "cov/data")
 
 
 def with_shear_labels(covariance: Table, main: Table) -> Table:
-    """The covariance of a shear correlation is that of xip, then xim."""
+    """Label the rows of a shear correlation's covariance, which are those of xip, then xim."""
     size = len(main.values)
     if not (main.find("xip") and main.find("xim") and len(covariance.values) == 2 * size):
         return covariance

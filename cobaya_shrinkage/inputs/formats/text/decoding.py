@@ -22,7 +22,7 @@ _MOST_COMPRESSION = 1032
 
 
 def read_characters(stream: IO[bytes], origin: str) -> str:
-    """Lines end in a plain newline, and typographic signs and spaces become plain ones."""
+    """Decode the file, with plain newlines, and plain signs and spaces for typographic ones."""
     raw = _read_bytes(stream, origin)
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:2]:

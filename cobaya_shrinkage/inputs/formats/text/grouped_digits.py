@@ -14,7 +14,10 @@ _SPACED_THOUSANDS = re.compile(r"""["']?[-+]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?
 def without_quoted_commas(
     lines: list[str], body: list[int], decimal: str | None, origin: str
 ) -> tuple[list[str], str | None]:
-    """The lines with plain numbers, and their decimal mark. `body` indexes those with content."""
+    """Return the lines with plain numbers, and their decimal mark.
+
+    `body` indexes the lines that are neither blank nor comments.
+    """
     quoted = [(i, number) for i in body for number in _QUOTED.findall(lines[i])]
     if not quoted:
         return lines, decimal
@@ -43,7 +46,7 @@ def without_quoted_commas(
 
 
 def refuse_spaced_thousands(line: str, number: int, origin: str) -> None:
-    """Between tabs, 1 736.2 is more likely one number than two columns."""
+    """Refuse 1 736.2 between tabs, where it is more likely one number than two columns."""
     for field in line.split("\t") if "\t" in line else ():
         if _SPACED_THOUSANDS.fullmatch(field.strip()):
             raise InputError(

@@ -20,12 +20,12 @@ from .dialect import (
     Dialect,
     as_number,
     detect_dialect,
-    is_number,
+    headings_of,
+    is_numeric,
     with_e_exponents,
     without_comment,
 )
 from .grouped_digits import refuse_spaced_thousands, without_quoted_commas
-from .headings import headings_of
 
 _LINES_FOR_DIALECT = 20
 _STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
@@ -38,6 +38,7 @@ Row = tuple[int, list[str]]
 
 
 def read_text(stream: IO[bytes], origin: str, source: Source) -> Table:
+    """Read the one table of a text file, or the section that the source asks for."""
     text = read_characters(stream, origin)
     decimal, skip_rows = source.decimal, source.skip_rows or 0
     lines = text.split("\n")
@@ -76,7 +77,7 @@ class _TextTable:
         self._first = without_comment(lines[0])
 
     def parse(self) -> Table:
-        """Most files are one regular table below lines of words, and need no closer look."""
+        """Try one regular table below lines of words, as most files are, and else each line."""
         start = self._first_numeric_line()
         values = None if start is None else self._parse_regular(self.lines[start:])
         if start is None or values is None:
@@ -88,7 +89,7 @@ class _TextTable:
         return self._table(values, start, {})
 
     def _fields(self, line: str) -> list[str]:
-        """Nothing for a comment, or for what pandas writes above an index and unnamed columns."""
+        """Split a line. A comment has no fields, nor has pandas's heading of unnamed columns."""
         line = without_comment(line)
         fields = self.dialect.fields(line) if line else []
         is_heading = line == self._first and fields == ["", *map(str, range(len(fields) - 1))]
@@ -97,7 +98,7 @@ class _TextTable:
     def _first_numeric_line(self) -> int | None:
         for index, line in enumerate(self.lines):
             fields = self._fields(line) if _MAY_BE_NUMERIC.match(line) else []
-            if fields and all(map(is_number, fields)):
+            if fields and all(map(is_numeric, fields)):
                 return None if _counts_columns(fields) else index
         return None
 
@@ -117,10 +118,10 @@ class _TextTable:
         return None
 
     def _parse_line_by_line(self) -> Table:
-        """For quotes, columns of words and numbers in the header, and to name a bad line."""
+        """Parse slowly, for quotes, columns of words or numbers in the header, or a bad line."""
         split = ((i, self._fields(x)) for i, x in enumerate(self.lines))
         rows = [(index, fields) for index, fields in split if fields]
-        shapes = [tuple(map(is_number, fields)) for _, fields in rows]
+        shapes = [tuple(map(is_numeric, fields)) for _, fields in rows]
         shape = self._table_shape(rows, shapes)
         start = shapes.index(shape)
         header, body = rows[:start], rows[start:]
@@ -137,10 +138,10 @@ class _TextTable:
         return self._table(values, body[0][0], words)
 
     def _table_shape(self, rows: list[Row], shapes: list[tuple[bool, ...]]) -> tuple[bool, ...]:
-        """Which columns are numbers: as in the last full numeric row, or else the last row."""
+        """Say which columns are numbers: as in the last full numeric row, or else the last row."""
         numeric = [shape for shape in shapes if all(shape)]
         # Digits and marks alone are a number in another dialect, never a label.
-        words = [field for field in rows[-1][1] if not is_number(field)]
+        words = [field for field in rows[-1][1] if not is_numeric(field)]
         labelled = any(shapes[-1]) and shapes.count(shapes[-1]) > 2 * len(numeric)
         labelled &= not any(map(_DIGITS_AND_MARKS.fullmatch, words))
         if numeric and not labelled:
@@ -159,11 +160,11 @@ class _TextTable:
 
     def _bad_row(self, row: Row, shape: tuple[bool, ...], start: int) -> InputError:
         index, fields = row
-        wrong = [f for f, numeric in zip(fields, shape, strict=False) if numeric != is_number(f)]
+        wrong = [f for f, numeric in zip(fields, shape, strict=False) if numeric != is_numeric(f)]
         if wrong:
             word = self.dialect.normalised(wrong[0])
             cause = f"'{_short(word)}' is not a number" if word else "a field is empty"
-            cause = f"'{word}' stands in a column of words" if is_number(wrong[0]) else cause
+            cause = f"'{word}' stands in a column of words" if is_numeric(wrong[0]) else cause
         else:
             cause = f"it has {len(fields)} fields where the table has {len(shape)}"
         return InputError(
@@ -172,11 +173,11 @@ class _TextTable:
         )
 
     def _check_header(self, header: list[Row], width: int) -> None:
-        """Refuses a line above the table that may be one of its rows, damaged."""
+        """Refuse a line above the table that may be one of its rows, damaged."""
         before: list[str] = []
         for position, (index, fields) in enumerate(header):
             adjacent = position == len(header) - 1
-            numeric = all(map(is_number, fields))
+            numeric = all(map(is_numeric, fields))
             # Two numeric lines of one width are a table of their own.
             second_table = numeric and len(fields) == len(before) > 1
             if second_table or (adjacent and (numeric or _looks_like_row(tuple(fields), width))):
@@ -201,10 +202,10 @@ class _TextTable:
 def _looks_like_row(fields: tuple[str, ...], width: int) -> bool:
     is_setting = any(field.endswith((":", "=")) for field in fields)
     is_rule = not "".join(fields).strip("-") or (len(fields) != width and len(set(fields[0])) == 1)
-    if is_setting or (is_rule and not any(map(is_number, fields))):
+    if is_setting or (is_rule and not any(map(is_numeric, fields))):
         return False
     numbers = sum(
-        is_number(field) or _is_garbled(field) or bool(_LOST_VALUE.fullmatch(field))
+        is_numeric(field) or _is_garbled(field) or bool(_LOST_VALUE.fullmatch(field))
         for field in fields
     )
     return 2 * numbers > len(fields) or 2 * numbers == len(fields) == width
@@ -220,7 +221,7 @@ def _counts_columns(fields: list[str]) -> bool:
 
 
 def _is_numbered_heading(body: list[Row]) -> bool:
-    """pandas names unnamed columns 0, 1, 2...; above fractions, that is no row of data."""
+    """Say whether the first row is pandas's 0, 1, 2, ... above columns that hold fractions."""
     return _counts_columns(body[0][1]) and any("." in f for _, fields in body[1:] for f in fields)
 
 
