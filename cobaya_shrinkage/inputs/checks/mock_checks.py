@@ -35,7 +35,7 @@ def count_repeats(mocks: Array, data: Array, origin: Callable[[int], str]) -> in
             repeats.append(f"mock {i} ({origin(i)}) equals mock {j}")
     if repeats:
         warn(
-            f"`mocks` holds {len(repeats)} duplicates, which count as independent mocks: "
+            f"`mocks` holds {len(repeats)} duplicates, which are wrongly counted as independent: "
             f"{listing(repeats, 3)}. Remove them."
         )
     if (same := first_seen.get(hash(data.tobytes()))) is not None:
