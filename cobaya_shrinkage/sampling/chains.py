@@ -22,7 +22,7 @@ from ..model.chains import CONVERGED_R_MINUS_1, LEAST_EFFECTIVE_SAMPLES, r_minus
 from ..model.peak import Posterior
 from ..output.progress import progress_bar
 from ..output.quiet import quiet
-from .mcmc import FarStepping
+from .far_steps import FarStepping
 from .mixture_proposal import effective_samples
 
 # Where steps are cheap, a chain goes on until its means are good to 0.025 standard deviations.

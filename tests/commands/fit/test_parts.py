@@ -19,7 +19,7 @@ from cobaya_shrinkage.emulation.workspace import Workspace
 from cobaya_shrinkage.model.building import read_input
 from cobaya_shrinkage.model.peak import Posterior, climb, covariance_at
 from cobaya_shrinkage.sampling import chains as sampling
-from cobaya_shrinkage.sampling.mcmc import FarStepping
+from cobaya_shrinkage.sampling.far_steps import FarStepping
 from cobaya_shrinkage.sampling.mixture_proposal import MixtureProposal, effective_samples
 from tests.commands.fit.problem import PRIORS, moments, write_problem
 
