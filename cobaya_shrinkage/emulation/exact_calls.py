@@ -2,56 +2,57 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..output.progress import progress_bar
-from .slow_parts import Call
+from .slow_parts import Call, SlowParts
 from .workers import Input, Workers
 from .workspace import Workspace
 
 
-class OutOfCalls(InputError):
-    pass
-
-
 class ExactCalls:
-    """`info` is the input that is called. `made` counts the calls of this run."""
+    """This has the workers call the model of the input `info`, and stores each result.
+
+    `known` has all calls, those of earlier runs too, and `made` counts those of this run.
+    """
 
     def __init__(
-        self, crew: Workers, workspace: Workspace, info: Input, parts: Sequence[str], most: int
+        self, workers: Workers, workspace: Workspace, info: Input, parts: SlowParts, most: int
     ) -> None:
-        self._crew, self._workspace, self._parts, self.most = crew, workspace, list(parts), most
-        self.info, self.known, self.made = info, workspace.stored_calls(), 0
+        self.workers, self._workspace = workers, workspace
+        self.info, self.parts, self.most = info, parts, most
+        self.known, self.made = workspace.stored_calls(), 0
 
     @property
     def left(self) -> int:
+        """This many further calls are allowed."""
         return self.most - len(self.known)
 
     def at(self, points: Sequence[Array], purpose: str) -> list[Call]:
-        """Stored calls serve again."""
+        """Give the call at each point, and make only those that are not known yet."""
         known = {call.point.tobytes(): call for call in self.known}
         new = [point for point in points if point.tobytes() not in known]
         if len(new) > self.left:
-            raise OutOfCalls(
+            raise InputError(
                 f"The {purpose} needs more than the {self.most} exact calls allowed. Raise "
                 "--max-calls: the calls that were made are kept."
             )
-        known |= {call.point.tobytes(): call for call in self.fresh(new, purpose)}
+        known |= self.fresh(new, purpose)
         return [known[point.tobytes()] for point in points]
 
-    def fresh(self, points: Sequence[Array], purpose: str) -> list[Call]:
-        """In the order of `points`, whatever that in which they finish."""
+    def fresh(self, points: Sequence[Array], purpose: str) -> dict[bytes, Call]:
+        """Make a call at each point, whatever the limit, and give them by their points' bytes."""
         start, found = len(self.known), {}
-        calls = self._crew.calls(self.info, self._parts, points)
+        calls = self.workers.calls(self.info, self.parts, points)
         for call in progress_bar(purpose, "call", iterable=calls, total=len(points)):
             self.add(call)
             found[call.point.tobytes()] = call
-        self.known[start:] = [found[np.asarray(point).tobytes()] for point in points]
-        return self.known[start:]
+        # The order in which the workers finish must not change the fit.
+        self.known[start:] = [found[point.tobytes()] for point in points]
+        return found
 
     def add(self, call: Call) -> None:
+        """Store and count a call that has just been made."""
         self._workspace.store_call(call)
         self.known.append(call)
         self.made += 1

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..model.peak import Posterior
 from ..numerics.polynomial import Scored, search_degree
 from .emulated_model import EmulatedModel
 from .exact_calls import ExactCalls
@@ -22,19 +21,25 @@ _SPREAD = 1.6
 _MARGIN = 1.15
 # With fewer, a polynomial swings between the calls.
 _CALLS_FOR_EACH_TERM = 1.5
-_MOST_JUDGES = 48
+_MOST_SCORED_CALLS = 48
 # A further term or logarithm must lower the error by this factor, or it may have won by chance.
 _WORTHWHILE = 0.95
 Score = Callable[[Array], float]
 
 
 def first_count(emulated: EmulatedModel) -> int:
-    """Twice the terms of a cubic, or of a quadratic where the variables are many."""
+    """Give the calls to start with: enough for a cubic, or in many variables for a quadratic."""
     k = max(map(len, emulated.columns.values()))
     return max(12, 2 * math.comb(k + 3, 3) if k <= 4 else round(1.6 * math.comb(k + 2, 2)))
 
 
+def thinned(points: Array, most: int) -> Array:
+    """Give evenly spaced rows, no more than `most` of them."""
+    return points[:: 1 + len(points) // most]
+
+
 def calls_near(draws: Array, emulated: EmulatedModel, calls: Sequence[Call]) -> list[Call]:
+    """Give the successful calls that lie close enough to the posterior's `draws` to train on."""
     slow = emulated.slow
     region = Region.around(draws[:, slow])
     limit = 1.1 * _SPREAD * region.radii(draws[:, slow]).max()
@@ -44,13 +49,13 @@ def calls_near(draws: Array, emulated: EmulatedModel, calls: Sequence[Call]) -> 
 def train(
     calls: ExactCalls, emulated: EmulatedModel, draws: Array, count: int, rng: np.random.Generator
 ) -> dict[str, Surrogate]:
-    """On `count` calls around the posterior's `draws`, or as many as are left."""
+    """Fit each part on `count` calls around the posterior's `draws`, or as many as are left."""
     near = calls_near(draws, emulated, calls.known)
     lacking = min(count - len(near), calls.left)
     if lacking > 0:
         calls.at(_design(draws, emulated, near, lacking, rng), "training")
     near = calls_near(draws, emulated, calls.known)
-    return {name: _surrogate(name, emulated, near, draws) for name in emulated.parts}
+    return {name: _surrogate(name, emulated, near, draws) for name in emulated.columns}
 
 
 def _design(
@@ -61,16 +66,17 @@ def _design(
     rng: np.random.Generator,
 ) -> list[Array]:
     """A third fill the largest gaps, which are mostly at the rim; the rest follow the posterior."""
-    slow, posterior = emulated.slow, Posterior(emulated.model)
-    region, candidates = Region.around(draws[:, slow]), rng.permutation(np.unique(draws, axis=0))
+    slow = emulated.slow
+    region = Region.around(draws[:, slow])
+    candidates = rng.permutation(np.unique(draws, axis=0))
     mean = draws.mean(axis=0)
-    wide = np.clip(mean + _SPREAD * (candidates - mean), *posterior.bounds.T)
+    wide = np.clip(mean + _SPREAD * (candidates - mean), *emulated.posterior.bounds.T)
     # What an external prior excludes, the theory may not survive.
     allowed = np.isfinite([emulated.model.logprior(point) for point in wide])
     candidates = np.where(allowed[:, None], wide, candidates)
-    whitened = (candidates[:, slow] - region.centre) @ region.whitener
+    whitened = region.whiten(candidates[:, slow])
     chosen = list(range(min(count - count // 3, len(candidates))))
-    taken = [*whitened[chosen], *((c.point[slow] - region.centre) @ region.whitener for c in near)]
+    taken = [*whitened[chosen], *(region.whiten(call.point[slow]) for call in near)]
     gaps = np.min([np.linalg.norm(whitened - each, axis=1) for each in taken], axis=0)
     while len(chosen) < count and gaps.max() > 0:
         chosen.append(int(gaps.argmax()))
@@ -79,7 +85,7 @@ def _design(
 
 
 def _surrogate(name: str, emulated: EmulatedModel, near: Sequence[Call], draws: Array) -> Surrogate:
-    """The degree and the logarithms that do best on calls which are left out in turn."""
+    """Choose the degree and the logarithms that do best on calls which are left out in turn."""
     columns = emulated.columns[name]
     points, tables = np.array([c.point[columns] for c in near]), [c.tables[name] for c in near]
     region = Region.around(draws[:, columns])
@@ -99,15 +105,14 @@ def _surrogate(name: str, emulated: EmulatedModel, near: Sequence[Call], draws: 
     if len(near) > len(columns) + 2:
         radii = region.radii(points)
         inner = np.argsort(radii)[: max(len(near) * 2 // 3, 4)]
-        judges = inner[:: 1 + len(inner) // _MOST_JUDGES]
-        score = _score(name, emulated, [near[i] for i in judges], judges)
+        score = _score(name, emulated, near, thinned(inner, _MOST_SCORED_CALLS))
         best = search_degree(partial(attempts, plain), _WORTHWHILE)
     if best is None:
         raise InputError(
             f"{len(near)} exact calls near the posterior are too few to emulate {len(columns)} "
             "parameters. Raise --max-calls, or sample the exact model with --exact."
         )
-    is_positive = Posterior(emulated.model).bounds[columns, 0] > 0
+    is_positive = emulated.posterior.bounds[columns, 0] > 0
     for i in np.flatnonzero(is_positive):
         log_inputs = best.fit.log_inputs | (np.arange(len(plain)) == i)
         other = attempt(best.fit.polynomial.degree, log_inputs, bool(best.fit.signs.any()))
@@ -119,29 +124,27 @@ def _surrogate(name: str, emulated: EmulatedModel, near: Sequence[Call], draws: 
     return replace(best.fit, region=replace(region, reach=reach))
 
 
-def _score(name: str, emulated: EmulatedModel, judges: Sequence[Call], rows: Array) -> Score:
-    """Of held-out tables: their error in ln L, or in the scatter of each derived parameter."""
+def _score(name: str, emulated: EmulatedModel, near: Sequence[Call], rows: Array) -> Score:
+    """Give the function that scores held-out tables of the calls in these `rows`.
+
+    The score is their error in ln L, or the worst relative to a derived parameter's scatter.
+    """
+    calls = [near[i] for i in rows]
+    exact = np.array([flatten(call.tables[name]) for call in calls])
     if name == DERIVED:
-        exact = np.array([flatten(call.tables[name]) for call in judges])
         scales = exact.std(axis=0) + 1e-6 * np.abs(exact).max(axis=0) + np.finfo(float).tiny
-        return lambda held_out: float(
-            np.nanmax([0, *(held_out[rows] - exact).std(axis=0) / scales])
-        )
+        return lambda held_out: np.nanmax([0, *(held_out[rows] - exact).std(axis=0) / scales])
+    shapes = shapes_of(calls[0].tables[name])
 
-    def log_likes(tables: Sequence[dict]) -> Array:
-        values = []
-        for call, table in zip(judges, tables, strict=True):
-            emulated.use_tables({**call.tables, name: table})
-            values.append(emulated.log_like(call.point))
-        return np.array(values)
+    def log_like(call: Call, values: Array) -> float:
+        emulated.use_tables({**call.tables, name: unflatten(values, shapes)})
+        return emulated.log_like(call.point)
 
-    shapes, right = shapes_of(judges[0].tables[name]), log_likes([c.tables[name] for c in judges])
+    right = np.array(list(map(log_like, calls, exact)))
+    usable = np.isfinite(right)
 
     def score(held_out: Array) -> float:
-        usable = np.isfinite(right)
-        errors = (
-            log_likes([unflatten(row, shapes) for row in held_out[rows]])[usable] - right[usable]
-        )
+        errors = np.array(list(map(log_like, calls, held_out[rows])))[usable] - right[usable]
         return float(np.sqrt(np.mean(np.nan_to_num(errors, neginf=1e6, nan=1e6) ** 2)))
 
     return score

@@ -21,34 +21,38 @@ _MOST_BEYOND_EDGE = 1e-3
 
 @dataclass(frozen=True)
 class Verdict:
-    """`scatter` is in ln L, and `derived` in standard deviations of the worst derived parameter.
+    """These are an emulator's errors over a chain, as docs/fit.md lists them.
 
     `beyond` is the share of the chain outside the trained region, and `failures` are the calls
-    within the posterior at which the exact model gives zero likelihood.
+    within the posterior at which the exact model gives zero likelihood. `scatter` and `in_tails`
+    are in ln L, and `derived` in standard deviations of the worst derived parameter.
     """
 
-    points: int
-    scatter: float
-    in_tails: float
-    derived: float
     beyond: float
-    failures: int
+    failures: int = 0
+    points: int = 0
+    scatter: float = math.inf
+    in_tails: float = 0.0
+    derived: float = 0.0
 
     @property
     def error(self) -> float:
+        """This is the worst of the errors, on the scale of the scatter in ln L."""
         return max(self.scatter, self.in_tails / _IN_THE_TAILS, self.derived)
 
     @property
     def at_edge(self) -> bool:
+        """This is true if the edge of the trained region may have confined the chain."""
         return self.beyond > _MOST_BEYOND_EDGE
 
     def passes(self, tolerance: float = TOLERANCE) -> bool:
+        """Say whether the emulator is good enough."""
         return self.error <= tolerance and not self.at_edge and not self.failures
 
     def __str__(self) -> str:
-        findings = [
-            f"{self.beyond:.1%} of the chain lies outside the trained region"
-        ] * self.at_edge
+        findings = []
+        if self.at_edge:
+            findings.append(f"{self.beyond:.1%} of the chain lies outside the trained region")
         if self.points:
             findings.append(
                 f"the scatter in ln L is {self.scatter:.2g} at {self.points} fresh points of the "
@@ -68,31 +72,34 @@ def verify(
     chain: Array,
     count: int,
 ) -> Verdict:
-    """`chain` has points of equal weight. At the edge, no calls are spent."""
-    columns = emulated.columns
-    depths = np.max(
-        [s.region.radii(chain[:, columns[n]]) / s.region.reach for n, s in surrogates.items()], 0
-    )
+    """Compare with exact calls at `count` points of `chain`, which has points of equal weight.
+
+    If the chain has met the edge of the trained region, no calls are spent.
+    """
+    depths = np.zeros(len(chain))
+    for name, each in surrogates.items():
+        radii = each.region.radii(chain[:, emulated.columns[name]])
+        depths = np.maximum(depths, radii / each.region.reach)
     beyond = float((depths > 1).mean())
     if beyond > _MOST_BEYOND_EDGE:
-        return Verdict(0, math.inf, 0, 0, beyond, 0)
+        return Verdict(beyond)
     spread = chain[((np.arange(count) + 0.5) / count * len(chain)).astype(int)]
     outermost = _outermost(chain, depths, count // 8)
     made = calls.fresh(list(np.unique([*spread, *outermost], axis=0)), "verifying")
-    by_point = {call.point.tobytes(): call for call in made}
-    typical, far = ([by_point[p.tobytes()] for p in points] for points in (spread, outermost))
+    typical = [made[point.tobytes()] for point in spread]
     emulated.use(surrogates)
-    errors, far_errors = (_errors(emulated, each) for each in (typical, far))
+    errors = _errors(emulated, typical)
+    far_errors = _errors(emulated, [made[point.tobytes()] for point in outermost])
     failures = sum(_is_lost(call, emulated, surrogates) for call in calls.known)
     if len(errors) < 2:
-        return Verdict(0, math.inf, 0, 0, beyond, failures)
+        return Verdict(beyond, failures)
     in_tails = np.abs(far_errors - errors.mean()).max(initial=0)
     derived = _derived_error(emulated, surrogates, typical)
-    return Verdict(len(errors), errors.std(ddof=1), in_tails, derived, beyond, failures)
+    return Verdict(beyond, failures, len(errors), errors.std(ddof=1), in_tails, derived)
 
 
 def _outermost(chain: Array, depths: Array, count: int) -> list[Array]:
-    """From separate stretches of the chain, as its neighbouring rows are alike."""
+    """Take one from each stretch of the chain, as its neighbouring rows are alike."""
     stretches = np.array_split(np.arange(len(chain)), count) if count else []
     return [chain[rows[depths[rows].argmax()]] for rows in stretches]
 
@@ -106,16 +113,15 @@ def _is_lost(call: Call, emulated: EmulatedModel, surrogates: Mapping[str, Surro
     if call.tables or not np.isfinite(emulated.model.logprior(call.point)):
         return False
     return all(
-        each.region.radii(call.point[emulated.columns[name]]) ** 2
-        < len(emulated.columns[name]) + 6 * len(emulated.columns[name]) ** 0.5
-        for name, each in surrogates.items()
+        surrogates[name].region.radii(call.point[at]) ** 2 < len(at) + 6 * len(at) ** 0.5
+        for name, at in emulated.columns.items()
     )
 
 
 def _derived_error(
     emulated: EmulatedModel, surrogates: Mapping[str, Surrogate], calls: list[Call]
 ) -> float:
-    """Of all derived parameters of the chain, but the likelihoods' own q, alpha and chi-squares."""
+    """Give the worst among the derived parameters, but for our own q, alpha and chi-squares."""
     model = emulated.model
     names = list(model.parameterization.derived_params())
     own = {f"{kind}_{each.block.tag}" for each in emulated.instances for kind in ("quad", "alpha")}

@@ -10,12 +10,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cobaya.input import split_prefix
+from cobaya.input import get_info_path, split_prefix
+from cobaya.output import get_output
+from cobaya.samplers.mcmc import MCMC
 
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..inputs.formats.numpy_files import read_archive
 from ..model.building import Instance
+from ..output.files import check_free, save_archive
+from ..output.quiet import quiet
 from .slow_parts import Call
 from .surrogate import Surrogate
 
@@ -27,7 +31,7 @@ _COSMETIC = ("ref", "proposal", "latex")
 
 @dataclass
 class Progress:
-    """`draws` are points of the posterior as it is known so far."""
+    """This is what a fit has found. `draws` are points of the posterior as it is known so far."""
 
     best: Array | None = None
     covariance: Array | None = None
@@ -38,28 +42,40 @@ class Progress:
 
 
 class Workspace:
+    """This folder lies beside the chain at `prefix`, and lets a fit go on after a stop."""
+
     def __init__(self, prefix: str) -> None:
-        self.folder = Path(f"{prefix}_fit").absolute()
+        self.prefix, self.folder = prefix, Path(f"{prefix}_fit").absolute()
         self.file = self.folder / "emulator.npz"
         self.unverified = f"{self.folder / 'unverified'}/{split_prefix(prefix)[1]}"
         self.progress = Progress()
-        self._calls, self._fingerprint = self.folder / "calls", ""
+        self._calls = self.folder / "calls"
+        self._fingerprint = ""
 
     def open(self, fingerprint: str, force: bool) -> None:
-        """Takes up what an earlier run left, if that had the same input."""
+        """Take up what an earlier run of the same input left.
+
+        Without `force`, refuse the work of another input, and a chain that is not ours to resume.
+        """
         self._fingerprint = fingerprint
-        if self.file.exists():
-            try:
-                self.progress = self._load()
-                return
-            except InputError:
-                if not force:
-                    raise
-        elif self._calls.exists() and not force:
-            raise InputError(f"{self._calls} has lost its {self.file.name}. {_START_AGAIN}")
-        self.clear()
+        folder, name = split_prefix(self.prefix)
+        rows = Path(folder, f"{name}.1.txt" if name else "1.txt")
+        taken = [file for file in (Path(get_info_path(folder, name)), rows) if file.exists()]
+        if taken and not self.file.exists():
+            check_free(taken[0], force)
+        try:
+            self.progress = self._load()
+        except InputError:
+            if not force and (self.file.exists() or self._calls.exists()):
+                raise
+            self.clear()
+        if force or not taken:
+            self.progress.is_sampling = False
+        if taken and not self.progress.is_sampling:
+            check_free(taken[0], force)
 
     def clear(self) -> None:
+        """Forget all stored work."""
         self.file.unlink(missing_ok=True)
         shutil.rmtree(self._calls, ignore_errors=True)
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -67,29 +83,40 @@ class Workspace:
         self.save()
 
     def save(self) -> None:
-        fields = {
-            k: x for k, x in vars(self.progress).items() if k != "surrogates" and x is not None
-        }
-        for name, surrogate in self.progress.surrogates.items():
-            fields |= {f"{name}|{key}": array for key, array in surrogate.arrays().items()}
-        _write(self.file, {"format_version": FORMAT_VERSION, "input": self._fingerprint, **fields})
+        """Write `progress` to the emulator's file."""
+        fields = {key: value for key, value in vars(self.progress).items() if value is not None}
+        parts = {name: each.arrays() for name, each in fields.pop("surrogates").items()}
+        header = {"format_version": FORMAT_VERSION, "input": self._fingerprint}
+        _write(self.file, {**header, **fields}, parts)
 
     def store_call(self, call: Call) -> None:
-        tables = {f"{n}|{key}": x for n, table in call.tables.items() for key, x in table.items()}
+        """Write a call to a file of its own."""
         self._calls.mkdir(exist_ok=True)
         name = hashlib.sha256(call.point.tobytes()).hexdigest()[:16]
         fields = {"point": call.point, "log_like": call.log_like, "seconds": call.seconds}
-        _write(self._calls / f"{name}.npz", {**fields, **tables})
+        _write(self._calls / f"{name}.npz", fields, call.tables)
 
     def stored_calls(self) -> list[Call]:
+        """Read the calls of all runs so far."""
         calls = []
         for file in sorted(self._calls.glob("*.npz")):
-            own, tables = _grouped(_read(file))
+            own, tables = _read(file, "Delete it and run again: the other calls are kept.")
             calls.append(Call(own["point"], float(own["log_like"]), tables, float(own["seconds"])))
         return calls
 
+    def publish_chain(self) -> None:
+        """Move the chain, which has now been verified, in place of any other at `prefix`."""
+        with quiet(), get_output(prefix=self.prefix, force=True) as output:
+            MCMC.check_force_resume(output)
+        unverified = self.folder / "unverified"
+        for file in unverified.iterdir():
+            shutil.move(file, Path(split_prefix(self.prefix)[0]) / file.name)
+        unverified.rmdir()
+
     def _load(self) -> Progress:
-        own, parts = _grouped(_read(self.file))
+        if not self.file.exists():
+            raise InputError(f"{self._calls} has lost its {self.file.name}. {_START_AGAIN}")
+        own, parts = _read(self.file, _START_AGAIN)
         version = int(own.pop("format_version", 0))
         if version != FORMAT_VERSION:
             remedy = "Upgrade cobaya_shrinkage." if version > FORMAT_VERSION else _START_AGAIN
@@ -99,22 +126,23 @@ class Workspace:
             )
         if own.pop("input") != self._fingerprint:
             raise InputError(
-                f"{self.file} was made for another input: its data, theory, likelihoods or priors "
-                f"have changed since. {_START_AGAIN}"
+                f"{self.file} was made for another input: its data, likelihoods, priors, theory "
+                f"or the theory's version have changed since. {_START_AGAIN}"
             )
         surrogates = {name: Surrogate.from_arrays(arrays) for name, arrays in parts.items()}
         return Progress(is_sampling=bool(own.pop("is_sampling")), surrogates=surrogates, **own)
 
 
 def fingerprint_of(info: Mapping[str, Any], instances: Sequence[Instance]) -> str:
-    """Of all that the posterior rests on, but the derivatives, which the fit itself may write."""
+    """Hash all that the posterior rests on, but the derivatives, which the fit itself may write.
+
+    Stored folders hold the result, so this recipe must never change.
+    """
     model = instances[0].model
-    params = {
-        name: {k: x for k, x in entry.items() if k not in _COSMETIC}
-        if isinstance(entry, dict)
-        else entry
-        for name, entry in (info.get("params") or {}).items()
-    }
+    params = dict(info.get("params") or {})
+    for name, entry in params.items():
+        if isinstance(entry, dict):
+            params[name] = {key: x for key, x in entry.items() if key not in _COSMETIC}
     digests = [
         {k: x for k, x in each.setup.digest.items() if not k.startswith(("derivative", "correct"))}
         for each in instances
@@ -124,29 +152,23 @@ def fingerprint_of(info: Mapping[str, Any], instances: Sequence[Instance]) -> st
     return hashlib.sha256(json.dumps(_spelled(parts)).encode()).hexdigest()
 
 
-def _spelled(value: Any) -> Any:
+def _spelled(value: object) -> object:
     if isinstance(value, Mapping):
         return sorted([str(key), repr(_spelled(item))] for key, item in value.items())
     return [_spelled(item) for item in value] if isinstance(value, list | tuple) else str(value)
 
 
-def _write(file: Path, arrays: Mapping[str, Any]) -> None:
-    """Whole or not at all, as a run may be killed at any time."""
-    partial = file.with_suffix(".partial")
-    with partial.open("wb") as stream:
-        np.savez(stream, **arrays)
-    partial.replace(file)
+def _write(file: Path, own: Mapping[str, object], parts: Mapping[str, Mapping[str, Array]]) -> None:
+    arrays = {f"{name}|{key}": x for name, part in parts.items() for key, x in part.items()}
+    save_archive(file, {key: np.asarray(x) for key, x in {**own, **arrays}.items()})
 
 
-def _read(file: Path) -> dict[str, Array]:
+def _read(file: Path, remedy: str) -> tuple[dict[str, Array], dict[str, dict[str, Array]]]:
+    """Give the arrays that belong to no part, and those of each part."""
     try:
-        return read_archive(file)
+        arrays = read_archive(file)
     except (OSError, EOFError, ValueError, zipfile.BadZipFile) as error:
-        raise InputError(f"{file} is damaged ({error}). Delete it. {_START_AGAIN}") from None
-
-
-def _grouped(arrays: Mapping[str, Array]) -> tuple[dict[str, Any], dict[str, dict[str, Array]]]:
-    """Those that belong to no part, and those of each part."""
+        raise InputError(f"{file} is damaged ({error}). {remedy}") from None
     groups: dict[str, dict[str, Array]] = {"": {}}
     for key, array in arrays.items():
         part, _, name = key.rpartition("|")

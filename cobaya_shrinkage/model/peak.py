@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from cobaya.log import LoggedError
+from cobaya.model import Model
 from scipy.optimize import minimize
 
 from ..common.arrays import Array
@@ -22,7 +22,9 @@ _MOST_RESTARTS = 6
 
 @dataclass(frozen=True)
 class Posterior:
-    model: Any
+    """This is a model's log posterior, as a function of an array of its sampled parameters."""
+
+    model: Model
 
     def __call__(self, point: Array) -> float:
         try:
@@ -32,33 +34,41 @@ class Posterior:
 
     @property
     def bounds(self) -> Array:
-        """Rows of (least, most), a little inside, as some priors vanish at their ends."""
+        """Each row is a prior's range, less a little, as some priors vanish at their ends."""
         ends = np.array([pdf.support() for pdf in self.model.prior.pdf], dtype=float)
         return ends + 1e-6 * self.prior_widths[:, None] * [1, -1]
 
     @property
     def prior_widths(self) -> Array:
-        """Standard deviations, for a Gaussian; every prior has these quantiles."""
+        """Each is half of a prior's central 68%: for a Gaussian, its standard deviation."""
         return np.array([np.ptp(pdf.interval(0.683)) / 2 for pdf in self.model.prior.pdf])
 
     @property
     def first_steps(self) -> Array:
+        """Each is a parameter's `proposal`, or else a small part of its prior."""
         sampled = self.model.parameterization.sampled_params_info().values()
         pairs = zip(sampled, self.prior_widths, strict=True)
         return np.array([min(info.get("proposal") or width / 30, width) for info, width in pairs])
 
+    def inward(self, point: Array, steps: Array) -> Array:
+        """Give these steps, each reversed if it would pass the upper end of its prior."""
+        return np.where(point + steps < self.bounds[:, 1], steps, -steps)
+
 
 def conditional_widths(posterior: Posterior, point: Array, free: Sequence[int]) -> Array:
-    """How far each parameter alone can move. Those that are not `free` keep their first steps."""
+    """Find how far each `free` parameter alone can move. The others keep their first steps."""
     widths, bounds, most = posterior.first_steps, posterior.bounds, posterior.prior_widths
     for i in free:
         for _ in range(8):
             step = widths[i] / 2
             centre = within(point[i], bounds[i], step)
             low, middle, high = (posterior(_moved(point, i, centre + s * step)) for s in (-1, 0, 1))
-            bend = abs(low + high - 2 * middle) if math.isfinite(low + middle + high) else 25.0
-            # Against a bound, the slope confines it.
-            bend += ((high - low) / 2) ** 2 if centre != point[i] and bend != 25.0 else 0
+            bend = abs(low + high - 2 * middle)
+            if not math.isfinite(bend):
+                bend = 25.0  # so that the step shrinks
+            elif centre != point[i]:
+                # Against a bound, the slope confines it.
+                bend += ((high - low) / 2) ** 2
             widths[i] = min(step / math.sqrt(max(bend, 1e-4)), most[i])
             if 0.05 < bend < 1.5 or widths[i] == 2 * step:
                 break
@@ -66,7 +76,7 @@ def conditional_widths(posterior: Posterior, point: Array, free: Sequence[int]) 
 
 
 def climb(posterior: Posterior, start: Array, free: Sequence[int], box: Array) -> Array:
-    """The highest point that moving the `free` parameters within `box` reaches."""
+    """Find the highest point that moving the `free` parameters within `box` reaches."""
     best, height = start, posterior(start)
     for _ in range(_MOST_RESTARTS if len(free) else 0):
         point = _climb_once(posterior, best, list(free), box)
@@ -79,7 +89,7 @@ def climb(posterior: Posterior, start: Array, free: Sequence[int], box: Array) -
 
 
 def covariance_at(posterior: Posterior, point: Array) -> Array:
-    """From the curvature, with what a bound or a flat prior adds."""
+    """Estimate the covariance from the curvature, with what a bound or a flat prior adds."""
     size, bounds = len(point), posterior.bounds
     widths = conditional_widths(posterior, point, range(size))
     steps = _CURVATURE_STEP * widths
@@ -131,7 +141,7 @@ def _climb_once(posterior: Posterior, start: Array, free: list[int], box: Array)
     return point_of(found.x)
 
 
-def _moved(point: Array, index: Any, value: Any) -> Array:
+def _moved(point: Array, index: int | list[int], value: float | Array) -> Array:
     moved = point.copy()
     moved[index] = value
     return moved

@@ -1,9 +1,8 @@
-"""Cobaya's MCMC with two further kinds of step. Both leave the posterior exactly as it is."""
+"""Two further kinds of step for Cobaya's MCMC. Both leave the posterior exactly as it is."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from cobaya.samplers.mcmc import MCMC
 
 from ..common.arrays import Array
 from .mixture_proposal import MixtureProposal
@@ -11,51 +10,41 @@ from .mixture_proposal import MixtureProposal
 # The others are Cobaya's own steps, which also reach where a mixture or a guide does not.
 _FAR_SHARE = 0.9
 _WALK_FOR_EACH_PARAMETER = 6
-_MOST_TRIES = 5000
+Guide = Callable[[Array], float]
 
 
-class FarStepping(MCMC):
-    """A step that would move a `slow` parameter mostly becomes a jump, or a guided walk.
+class FarSteps:
+    """Most steps that would move a `slow` parameter become a mixture's proposal, or a guided walk.
 
+    The mixture is fitted to `chains`, which have points of the posterior as it is known so far.
     The walk runs on `guide`, a rough log posterior that is cheap, and the exact one then judges
     its end (delayed acceptance). So a poor guide costs time and nothing else.
     """
 
-    def take_far_steps(
+    def __init__(
         self,
         chains: Sequence[Array],
-        slow: Sequence[int],
-        guide: Callable[[Array], float] | None = None,
+        rng: np.random.Generator,
+        slow: Sequence[int] | None = None,
+        guide: Guide | None = None,
     ) -> None:
-        """`chains` have points of the posterior as it is known so far."""
-        self._jumps, self._slow, self._guide = MixtureProposal(chains, self._rng), list(slow), guide
-        # Cobaya's limit suits steps that are all short.
-        self.max_tries.value = max(self.max_tries.value, _MOST_TRIES)
-        self.get_new_sample = self._step
+        self._mixture, self._rng, self._guide = MixtureProposal(chains, rng), rng, guide
+        self._slow = slice(None) if slow is None else list(slow)
 
-    def _step(self) -> bool:
-        here = self.current_point.values
-        trial, favour = here.copy(), 0.0
-        self.proposer.get_proposal(trial)
-        if (trial != here)[self._slow].any() and self._rng.random() < _FAR_SHARE:
-            guide = self._guide
-            trial, favour = self._walk(here, guide) if guide else self._jumps.propose(here)
-        result, accept = self.current_point.results, False
-        if trial is not here:
-            result = self.model.logposterior(trial, _no_check=True)
-            corrected = result.logpost - self.temperature * favour
-            accept = self.metropolis_accept(corrected, self.current_point.logpost)
-        self.process_accept_or_reject(accept, trial, result)
-        return accept
+    def __call__(self, here: Array, own: Array) -> tuple[Array, float]:
+        """Give the point to try in place of Cobaya's `own`, and the log of its proposal ratio."""
+        if (own != here)[self._slow].any() and self._rng.random() < _FAR_SHARE:
+            return self._walk(here, self._guide) if self._guide else self._mixture.propose(here)
+        return own, 0.0
 
-    def _walk(self, start: Array, guide: Callable[[Array], float]) -> tuple[Array, float]:
-        """Its end, and what the guide gains on the way. It is reversible under the guide."""
-        point, rng = start, self._rng
+    def _walk(self, start: Array, guide: Guide) -> tuple[Array, float]:
+        """Give the end of a walk that is reversible under the guide, and what the guide gains."""
+        point = start
         height = first = guide(start)
         if first == -np.inf:
             return start, 0.0
         for _ in range(_WALK_FOR_EACH_PARAMETER * len(start)):
-            trial, favour = self._jumps.propose(point)
-            if (other := guide(trial)) - favour > height - rng.standard_exponential():
+            trial, favour = self._mixture.propose(point)
+            if (other := guide(trial)) - favour > height - self._rng.standard_exponential():
                 point, height = trial, other
         return point, height - first

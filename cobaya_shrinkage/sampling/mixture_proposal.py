@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 from ..common.arrays import Array
 from ..emulation.surrogate import Region
+from ..emulation.training import thinned
 from ..stats.likelihood.mixture import Mixture
 
 _MOST_POINTS = 3000
@@ -20,7 +21,7 @@ _FAR_SHARE = 0.7
 
 
 def effective_samples(points: Array) -> float:
-    """The least over the parameters, by Geyer's sum of autocorrelations."""
+    """Give a chain's least effective sample size over its parameters, by Geyer's estimator."""
     size = len(points)
     spectrum = np.abs(np.fft.rfft(points - points.mean(axis=0), 2 * size, axis=0)) ** 2
     covariances = np.fft.irfft(spectrum, axis=0)[: size // 2 * 2]
@@ -31,16 +32,19 @@ def effective_samples(points: Array) -> float:
 
 
 class MixtureProposal:
+    """This proposes points from a mixture of Student's t, or by a step shaped like a component."""
+
     def __init__(self, chains: Sequence[Array], rng: np.random.Generator) -> None:
-        """Each chain has points of equal weight, in their order."""
+        """Fit the mixture to `chains`, each of which has points of equal weight, in their order."""
         points, effective = np.concatenate(chains), sum(map(effective_samples, chains))
         count = int(np.clip(effective / (6 * points.shape[1]), 1, _MOST_COMPONENTS))
-        self._mixture = _fitted(points[:: 1 + len(points) // _MOST_POINTS], count, rng)
-        self._rng, self._waiting = rng, list[tuple[Array, Array]]()
+        self._mixture = _fitted(thinned(points, _MOST_POINTS), count, rng)
+        self._rng = rng
+        self._waiting: list[tuple[Array, Array]] = []
         self._recent: dict[bytes, Array] = {}
 
     def propose(self, start: Array) -> tuple[Array, float]:
-        """A point, and by how much the proposal favours it over `start`, in logarithms."""
+        """Give a point, and by how much the proposal favours it over `start`, in logarithms."""
         here = self._recent.get(start.tobytes())
         if here is None:
             here = self._mixture.log_terms(start[None])[:, 0]
@@ -57,7 +61,7 @@ class MixtureProposal:
         return point, there, np.logaddexp.reduce(there) - np.logaddexp.reduce(here)
 
     def _near(self, start: Array, here: Array) -> tuple[Array, Array, float]:
-        """In the shape of a component nearby, so as to follow a curve beyond what is known."""
+        """Step in the shape of a component nearby, so as to follow a curve beyond what is known."""
         shares = here - np.logaddexp.reduce(here)
         chosen = (shares + self._rng.gumbel(size=len(shares))).argmax()
         stride = 2.4 / math.sqrt(len(start)) * self._rng.uniform(0.2, 1.3)
@@ -67,9 +71,9 @@ class MixtureProposal:
 
 
 def _fitted(points: Array, count: int, rng: np.random.Generator) -> Mixture:
-    """By expectation and maximisation, where the points have unit covariance."""
+    """Fit by expectation and maximisation, where the points have unit covariance."""
     frame, size = Region.around(points), points.shape[1]
-    whitened = (points - frame.centre) @ frame.whitener
+    whitened = frame.whiten(points)
     seeds = whitened[rng.choice(len(points), count, replace=False)]
     shares = softmax(-((whitened[:, None] - seeds) ** 2).sum(axis=2), axis=1)
     # As if each component also had a few points from the whole, so that none collapses.

@@ -10,7 +10,7 @@ from ..emulation.emulated_model import EmulatedModel
 from ..emulation.exact_calls import ExactCalls
 from ..emulation.slow_parts import Call
 from ..emulation.surrogate import Surrogate
-from ..model.peak import Posterior, climb, conditional_widths
+from ..model.peak import climb, conditional_widths
 from ..numerics.differences import within
 
 _MOST_STEPS = 25
@@ -19,60 +19,55 @@ _NEGLIGIBLE_GAIN = 0.05
 
 
 def best_fit(calls: ExactCalls, emulated: EmulatedModel, start: Call, free: Sequence[int]) -> Array:
-    """Leaves in use a tangent that touches there, so that its slopes are the derivatives."""
-    posterior, here = Posterior(emulated.model), start
-    slow = emulated.slow
+    """Find the peak over the `free` parameters, within a trust region that grows and shrinks.
+
+    The emulated model is left with the tangent there, so that its slopes are the derivatives.
+    """
+    posterior, slow = emulated.posterior, emulated.slow
     fast = [i for i in free if i not in slow]
     bounds, reach = posterior.bounds, posterior.prior_widths[slow] / 2
-    point, height = _profile(emulated, here, here.point, fast)
-    steps, tangents = posterior.first_steps, None
+    point, height = _profile(emulated, start, fast)
+    tangents = _tangents(calls, emulated, start, posterior.first_steps)
     for _ in range(_MOST_STEPS):
-        tangents = tangents or _tangents(calls, emulated, here, slow, steps)
         emulated.use(tangents)
         box = bounds.copy()
-        box[slow] = np.clip(
-            point[slow, None] + reach[:, None] * [-1, 1], *bounds[slow].T[..., None]
-        )
+        ends = point[slow, None] + reach[:, None] * [-1, 1]
+        box[slow] = np.clip(ends, *bounds[slow].T[..., None])
         wanted = climb(posterior, point, free, box)
         hoped = posterior(wanted) - height
         is_held = (np.abs(wanted - point)[slow] > 0.99 * reach).any()
         if hoped < _NEGLIGIBLE_GAIN and not (is_held and hoped > _NEGLIGIBLE_GAIN / 10):
             return point
-        widths = np.minimum(
-            conditional_widths(posterior, wanted, slow), posterior.prior_widths / 10
-        )
+        widths = conditional_widths(posterior, wanted, slow).clip(max=posterior.prior_widths / 10)
         (trial,) = calls.at([_rounded(wanted, widths, bounds)], "best fit")
-        new, reached = _profile(emulated, trial, trial.point, fast)
+        new, reached = _profile(emulated, trial, fast)
         if reached - height < hoped / 4:
             reach = reach * np.max(np.abs(wanted - point)[slow] / reach) / 2
         elif is_held:
             reach = 2 * reach
         if reached > height:
-            here, point, height, steps, tangents = trial, new, reached, widths, None
-    emulated.use(tangents or _tangents(calls, emulated, here, slow, steps))
+            point, height = new, reached
+            tangents = _tangents(calls, emulated, trial, widths)
+    emulated.use(tangents)
     return point
 
 
-def _profile(
-    emulated: EmulatedModel, made: Call, start: Array, fast: list[int]
-) -> tuple[Array, float]:
-    """The exact posterior's peak over the parameters that need no further call."""
-    if not made.tables:
-        return start, -np.inf
-    emulated.use_tables(made.tables)
-    posterior = Posterior(emulated.model)
-    if not np.isfinite(posterior(start)):
-        return start, -np.inf
-    point = climb(posterior, start, fast, posterior.bounds)
+def _profile(emulated: EmulatedModel, call: Call, fast: list[int]) -> tuple[Array, float]:
+    """Give the exact posterior's peak over the parameters that need no further call."""
+    posterior = emulated.posterior
+    emulated.use_tables(call.tables)
+    if not call.tables or not np.isfinite(posterior(call.point)):
+        return call.point, -np.inf
+    point = climb(posterior, call.point, fast, posterior.bounds)
     return point, posterior(point)
 
 
 def _tangents(
-    calls: ExactCalls, emulated: EmulatedModel, here: Call, slow: list[int], widths: Array
+    calls: ExactCalls, emulated: EmulatedModel, here: Call, widths: Array
 ) -> dict[str, Surrogate]:
-    bounds = Posterior(emulated.model).bounds
-    steps = np.array([float(f"{width:.1e}") for width in widths])
-    steps = np.where(here.point + steps < bounds[:, 1], steps, -steps)
+    bounds, slow = emulated.posterior.bounds, emulated.slow
+    rounded = np.array([float(f"{width:.1e}") for width in widths])
+    steps = emulated.posterior.inward(here.point, rounded)
     shifted: dict[int, Call] = {}
     # The other side, and then a shorter step, where the theory fails.
     for factor in (1, -1, 0.1, -0.1):
@@ -81,7 +76,8 @@ def _tangents(
         for i, made in zip(lacking, calls.at(list(points), "best fit"), strict=True):
             if made.tables and made.point[i] != here.point[i]:
                 shifted[i] = made
-    for i in (i for i in slow if i not in shifted):
+    if lacking := [i for i in slow if i not in shifted]:
+        i = lacking[0]
         raise InputError(
             f"The model cannot be evaluated on either side of {emulated.model.prior.params[i]} = "
             f"{here.point[i]:g}. Move `ref` away from where it fails."
@@ -98,6 +94,6 @@ def _tangents(
 
 
 def _rounded(point: Array, widths: Array, bounds: Array) -> Array:
-    """To a lattice, so that a run that starts again asks for the calls that it has made."""
+    """Round to a lattice, so that a run that starts again asks for the calls that it has made."""
     spacing = 2.0 ** np.floor(np.log2(widths / 20))
     return within(np.round(point / spacing) * spacing, bounds)
