@@ -1,9 +1,8 @@
 """Seeded replications on many cores, with the same result for any number of them."""
 
 import zlib
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import as_completed
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -45,12 +44,13 @@ class Runner:
 
     def run(self, experiments: Mapping[Key, Experiment]) -> dict[Key, Array]:
         """Repeat each experiment, and give its results stacked by replication."""
-        starts = range(0, self.replications, _BATCH)
+        numbers = range(1, self.replications + 1)
+        batches = [numbers[start : start + _BATCH] for start in range(0, len(numbers), _BATCH)]
         total = self.replications * len(experiments)
         bar = progress_bar("fitting", "fit", total=total)
         with bar, worker_pool(self.workers, self.mpi) as executor:
             jobs = {
-                key: [executor.submit(self._batch, key, experiment, start) for start in starts]
+                key: [executor.submit(self._batch, key, experiment, batch) for batch in batches]
                 for key, experiment in experiments.items()
             }
             for job in as_completed(job for batch in jobs.values() for job in batch):
@@ -62,25 +62,16 @@ class Runner:
     ) -> Generator[tuple[Key, Array], None, None]:
         """Run each experiment once, starting them in order, and yield each key and result."""
         with worker_pool(self.workers, self.mpi) as executor:
-            jobs = {executor.submit(self._once, *item): item[0] for item in experiments.items()}
+            jobs = {
+                executor.submit(self._batch, *item, [0]): item[0] for item in experiments.items()
+            }
             for job in progress_bar("fitting", "job", iterable=as_completed(jobs), total=len(jobs)):
-                yield jobs[job], job.result()
+                yield jobs[job], job.result()[0]
 
-    def _batch(self, key: object, experiment: Experiment, start: int) -> Array:
-        numbers = range(start + 1, min(start + _BATCH, self.replications) + 1)
-        with _as_worker():
-            return np.array([experiment(self.generator(key, number)) for number in numbers])
-
-    def _once(self, key: object, experiment: Experiment) -> Array:
-        with _as_worker():
-            return experiment(self.generator(key))
-
-
-@contextmanager
-def _as_worker() -> Iterator[None]:
-    # One thread: the workers fill the cores, and BLAS then sums in one fixed order.
-    with threadpool_limits(1, user_api="blas"), collected_warnings():
-        yield
+    def _batch(self, key: object, experiment: Experiment, numbers: Iterable[int]) -> list[Array]:
+        # One thread: the workers fill the cores, and BLAS then sums in one fixed order.
+        with threadpool_limits(1, user_api="blas"), collected_warnings():
+            return [experiment(self.generator(key, number)) for number in numbers]
 
 
 def mean_and_error(values: Array) -> tuple[float, float]:
