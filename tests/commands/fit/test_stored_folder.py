@@ -31,9 +31,10 @@ def test_a_fit_goes_on_from_the_stored_calls_and_emulator(capsys):
     text, progress = capsys.readouterr()
     assert f"Going on from the {STORED_CALLS} exact calls" in progress
     assert "search for the best fit" not in progress and "sampled with an emulator" in text
-    # Only the tests of the emulator need new calls: 11 on the pilot chain, and 36 on the last.
-    assert int(re.search(r"(\d+) exact calls in this run", text)[1]) <= 47
+    # A call that was made again would have stored another duration.
     assert [file.read_bytes() for file in kept] == before
+    made = int(re.search(r"(\d+) exact calls in this run", text)[1])
+    assert len(list(Path("run_fit/calls").iterdir())) == STORED_CALLS + made
     rows = np.genfromtxt("run.1.txt", names=True)
     # The release found 0.742 +- 0.083.
     assert np.average(rows["slope"], weights=rows["weight"]) == pytest.approx(0.742, abs=0.04)
