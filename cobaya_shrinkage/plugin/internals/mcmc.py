@@ -20,7 +20,6 @@ _MOST_TRIES = 5000
 
 def check_cobaya() -> None:
     """Refuse a Cobaya that lacks what is used here, as far as that shows without a sampler."""
-    require(Model.logposterior, "_no_check")
     require(MCMC, "metropolis_accept", "process_accept_or_reject")
 
 
