@@ -8,14 +8,24 @@ SELECT ?= not slow
 # Arguments for the demo, pytest or the benchmark.
 ARGS ?=
 
-.PHONY: demo test lint benchmark
+PYTEST = -m pytest -n auto --maxprocesses 8 --dist loadfile
+IMPORTS_EFT = tests/predictions/kinds/test_galaxy_eft.py
+# The lower bounds on the lines of pyproject.toml that start so, as exact versions.
+oldest = $(shell grep -E '^($(1))' pyproject.toml | grep -oE '[a-z0-9]+>=[0-9.]+' | sed 's/>=/==/')
+
+.PHONY: demo test test-oldest lint benchmark
 
 demo: .venv-demo/installed
 	.venv-demo/bin/cobaya-shrinkage demo "$(DIR)" $(ARGS)
 
 test: .venv-test/installed
 	$(if $(EXTRAS),.venv-test/bin/python -m pip install --quiet $(EXTRAS))
-	.venv-test/bin/python -m pytest -n auto --maxprocesses 8 --dist loadfile -m "$(SELECT)" $(ARGS)
+	.venv-test/bin/python $(PYTEST) -m "$(SELECT)" $(ARGS)
+
+# velocileptors needs a later NumPy than the rest, so its tests get an environment of their own.
+test-oldest: .venv-oldest/installed .venv-oldest-eft/installed
+	.venv-oldest/bin/python $(PYTEST) -m "not slow and not eft" --ignore $(IMPORTS_EFT) $(ARGS)
+	.venv-oldest-eft/bin/python $(PYTEST) -m "not slow and eft" $(ARGS)
 
 lint: .venv-test/installed
 	.venv-test/bin/ruff check .
@@ -28,6 +38,9 @@ benchmark: .venv-benchmark/installed
 
 .venv-demo/installed: PACKAGES = -e ".[camb]"
 .venv-test/installed: PACKAGES = -e ".[test,lint]"
+.venv-oldest/installed: PACKAGES = --prefer-binary -e ".[test-tools]" \
+	$(call oldest, +"|camb|angular|hdf5|fits|sacc)
+.venv-oldest-eft/installed: PACKAGES = -e ".[camb,angular,formats,test-tools]" $(call oldest,eft)
 # SOLikeT needs an older CAMB than the tests should see.
 .venv-benchmark/installed: PACKAGES = -e ".[camb,eft,angular]" soliket candl-like
 
