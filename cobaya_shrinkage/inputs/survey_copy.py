@@ -14,7 +14,7 @@ from ..common.extras import import_extra
 from .bins.bins import Bins, join_bins
 from .formats.registry import format_of, unpacked
 from .formats.surveys.cosmosis import block_names, spectrum_hdus
-from .formats.surveys.sacc_files import load_sacc
+from .formats.surveys.sacc_files import load_sacc, require_hdf5
 from .options.data import Observed
 from .reading.reader import Reader
 
@@ -81,6 +81,8 @@ class SurveyCopy:
         content.add_covariance(matrix[np.ix_(order, order)])
         content.metadata["cobaya_shrinkage"] = " ".join(note.strip() for note in notes)
         as_fits = (SURVEY_SUFFIXES[self.suffix] or container) == "FITS"
+        if not as_fits:
+            require_hdf5(type(content))
         (content.save_fits if as_fits else content.save_hdf5)(str(path), overwrite=True)
 
     def _write_cosmosis(self, plain: Path, path: Path, matrix: Array, notes: Sequence[str]) -> None:

@@ -116,7 +116,7 @@ def mock_files():
             observed = load_observed(settings)
             times = medians(
                 {
-                    "ours": lambda s=settings, o=observed: read_mocks(s.mocks, o, s.folder),
+                    "ours": lambda s=settings, o=observed: read_mocks(s.mocks, o, s.reader),
                     "loadtxt": lambda files=files, k=keywords: [
                         np.loadtxt(file, **k) for file in files
                     ],

@@ -16,7 +16,7 @@ def target_facts(shrunk: ShrunkCovariance, method: Method) -> list[tuple[str, st
     if not isinstance(target, FittedTarget):
         return []
     amplitudes = [f"{name}: {value:.3g}" for name, value in target.amplitudes.items()]
-    test = agreement(shrunk, sum(value > 0 for value in target.amplitudes.values()))
+    test = agreement(shrunk)
     figures = (
         f"The eigenvalues of T^-1 S spread by {test.misfit:.2f} beyond their noise (p = "
         f"{number(test.p_value, 2)}). The largest is {number(test.largest, 3)}, where noise may "
@@ -26,10 +26,11 @@ def target_facts(shrunk: ShrunkCovariance, method: Method) -> list[tuple[str, st
     if not test.agrees:
         consequence = "Errors may be too small under this form: use `form: calibrated`."
         if method.form == "calibrated":
-            consequence = "The calibrated form allows for that, at some cost in its errors."
+            consequence = "The calibrated form allows for those two, at some cost in its errors."
         verdict = (
             "the mocks do not agree with the fitted target: it lacks a term, or they are far from "
-            f"Gaussian. {figures} {consequence}"
+            f"Gaussian. {figures} {consequence} No form allows for mocks whose bins are in another "
+            "order than the data's."
         )
     return [
         ("fitted amplitudes", amplitudes[0]),

@@ -51,6 +51,9 @@ def _chosen_hdu(hdus: list[HDU], source: Source, origin: str) -> HDU:
     filled = [i for i, hdu in enumerate(hdus) if hdu.header.get("NAXIS", 0)]
     if str(source.key) in map(str, filled) and not any(h.name == source.key for h in hdus):
         return hdus[int(str(source.key))]
+    covariances = [hdus[i] for i in filled if cosmosis.block_names(hdus[i])]
+    if source.key is None and source.wants_covariance and len(covariances) == 1:
+        return covariances[0]
     given = [hdus[i].name.casefold() for i in filled]
     # An HDU goes by its number where its name does not single it out.
     names = {

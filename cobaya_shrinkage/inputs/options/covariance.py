@@ -23,12 +23,19 @@ def load_covariance(
             "`covariance` needs `n_sims`, the number of simulations it was estimated from. There "
             "is no default, as the error bars depend on it. For an analytic one it is `.inf`."
         )
-    stored = read_matrix(settings.covariance, observed.bins, observed.kept, settings.reader)
+    # An exact one may come from `export`, which writes only the kept bins.
+    stored = read_matrix(
+        settings.covariance, observed.bins, observed.kept, settings.reader, settings.is_exact
+    )
     matrix, prints = stored.matrix, fingerprints(covariance=stored.matrix)
     name, describe = f"`covariance` ({stored.origin})", observed.kept_bins.describe
     matrix_checks.check_entries(matrix, name, describe)
-    remedy = "A covariance is symmetric: check the file."
-    matrix_checks.make_symmetric(matrix, name, describe, remedy)
+    remedy = "A sample covariance is symmetric: check the file."
+    if settings.is_exact:
+        remedy = (
+            "Write `covariance: {file: ..., symmetrize: true}` to average it with its transpose."
+        )
+    matrix_checks.make_symmetric(matrix, name, describe, remedy, settings.covariance[0].symmetrize)
     if n_sims is None:
         remedy = "Mend it, or cut the bins that are combinations of others with `select`."
         matrix_checks.check_definite(matrix, name, remedy)

@@ -49,6 +49,8 @@ def parse_settings(given: Mapping[str, Any]) -> Settings:
     if given.get("data") is None:
         raise InputError("`data` is missing. Give the observed vector, as a file name or a list.")
     n_sims = given.get("n_sims")
+    if isinstance(n_sims, str) and "inf" in n_sims.lower():
+        raise InputError(f"`n_sims` is the text {n_sims!r}. YAML writes infinity as `.inf`.")
     if is_exact := declares_exact(n_sims):
         _check_exact(given)
         n_sims = None
@@ -67,7 +69,7 @@ def parse_settings(given: Mapping[str, Any]) -> Settings:
         data=data,
         mocks=mocks,
         relations=_relations(mocks),
-        covariance=sources("covariance"),
+        covariance=sources("covariance", "symmetrize"),
         n_sims=n_sims,
         is_exact=is_exact,
         covariance_scale=options.positive(given.get("covariance_scale", 1), "covariance_scale"),

@@ -17,8 +17,10 @@ from ...common import options
 from ...common.arrays import Array
 from ...common.errors import InputError, warn
 from ...common.options import option
+from ...stats.covariance.agreement import agreement
 from ...stats.covariance.fitted_target import Component, Components
 from ...stats.covariance.sample import SampleCovariance, standardise
+from ...stats.covariance.shrunk import ShrunkCovariance
 from ...stats.covariance.smooth.choice import smooth_target
 from ...stats.covariance.smooth.grids import Places
 from ...stats.covariance.targets import NAMED_TARGETS, Target, make_target
@@ -35,6 +37,8 @@ NO_ANALYTIC_TARGET = (
     " Give your own matrices as `target: {components: [...]}`, or use `target: smooth`."
 )
 _DEFAULT_CLIP = 0.01
+# Of the eigenvalues of T^-1 S. A term that theory lacks seldom spreads them by half as much.
+_GROSS_MISFIT = 1.0
 _ASYMMETRY = "Set `symmetrize: true` in `target` to average it with its transpose."
 
 
@@ -59,6 +63,11 @@ def _matrices(value: Any, name: str) -> tuple[Sources, ...]:
     is_matrix = listed and not isinstance(listed[0], Mapping) and np.ndim(listed[0]) == 1
     if not listed or (is_matrix and options.is_number(listed[0][0])):
         raise InputError(f"`{name}` must be a list of matrices, such as [gaussian.npy, ssc.npy].")
+    for each in listed:
+        if isinstance(each, Mapping) and {"symmetrize", "clip"} & set(each):
+            raise InputError(
+                f"`symmetrize` and `clip` go beside `components`, not inside `{name}`."
+            )
     return tuple(parse_sources(each, "target") for each in listed)
 
 
@@ -131,7 +140,17 @@ def load_target(
 
 def _fitted(components: Components, sample: SampleCovariance) -> Target:
     components.check_enough_mocks(sample)
-    return components.fit(sample)
+    target = components.fit(sample)
+    test = agreement(ShrunkCovariance(sample, target))
+    if not test.agrees and test.misfit > _GROSS_MISFIT:
+        warn(
+            "The mocks scatter very differently from the fitted `target`: the eigenvalues of "
+            f"T^-1 S spread by {test.misfit:.2g} beyond their noise. See that they have the "
+            "bins of `data` in the same order and units, or errors are wrong under any form. If "
+            "they do, "
+            "look for outliers among them, or for a large term that the target lacks."
+        )
+    return target
 
 
 def _checked_matrix(matrix: Array, name: str, choice: TargetFile, bins: Bins) -> Array:
@@ -163,9 +182,10 @@ def _load_components(
         rows, block = _checked_component(stored.matrix, subject, files, kept_bins)
         content = sources[0].content
         name = f"{number} ({content.name})" if isinstance(content, Path) else str(number)
-        # The cuts may have removed every bin that it bears on.
         if rows.size:
             terms.append(Component(f"component {name}", rows, block))
+        else:
+            warn(f"{subject} is zero on the bins that are kept, so it is left out.")
     components = Components("components", len(kept), tuple(terms))
     _check_sum(components, variances, kept_bins)
     return components, prints

@@ -27,8 +27,13 @@ class StoredMatrix:
     size_in_file: int
 
 
-def read_matrix(sources: Sources, bins: Bins, kept: Array, reader: Reader) -> StoredMatrix:
-    """Read a matrix, align it with the data and cut it. Several sources are diagonal blocks."""
+def read_matrix(
+    sources: Sources, bins: Bins, kept: Array, reader: Reader, may_be_cut: bool = False
+) -> StoredMatrix:
+    """Read a matrix, align it with the data and cut it. Several sources are diagonal blocks.
+
+    One that `may_be_cut` may also hold exactly the kept bins.
+    """
     role = sources[0].role
     if role == "covariance" and len(sources) > 1:
         raise InputError(
@@ -43,6 +48,12 @@ def read_matrix(sources: Sources, bins: Bins, kept: Array, reader: Reader) -> St
         f"`{role}` is {size} x {size} ({origin}), but `data` has {len(bins)} bins before "
         "`select`. Give both uncut, with the same `columns` of the data."
     )
+    if may_be_cut and size == len(kept):
+        bins, kept = bins.take(kept).renumbered(), np.arange(size)
+    elif may_be_cut and size < len(bins):
+        if_sizes_differ += f" Or give it for just the {len(kept)} bins that `select` keeps."
+    elif role == "target" and len(blocks) > 1 and size == len(blocks) * len(bins):
+        if_sizes_differ += " To add up matrices, write `target: {components: [...]}`."
     if len(bins) > size and len(bins) % size == 0:
         rebin = f"`rebin: {{factor: {len(bins) // size}}}`"
         if_sizes_differ += f" If its bins are coarser, give `data` {rebin}."

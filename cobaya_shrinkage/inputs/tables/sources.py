@@ -81,6 +81,7 @@ class Source:
     labels: tuple[str, ...] = option(options.each(options.text), ())
     resampling: str | None = option(partial(options.choice, choices=RESAMPLINGS), None)
     group_size: int | None = option(partial(options.integer, least=1), None)
+    symmetrize: bool = option(options.flag, False)
 
     @property
     def subject(self) -> str:

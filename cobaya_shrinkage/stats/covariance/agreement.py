@@ -3,8 +3,10 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 from scipy import stats
 
+from .fitted_target import FittedTarget
 from .shrunk import ShrunkCovariance
 
 # Each of the two tests raises a false alarm in 0.5% of Gaussian sets of mocks. The second number
@@ -29,8 +31,10 @@ class Agreement(NamedTuple):
         return self.p_value > _LEVEL and self.largest < self.limit
 
 
-def agreement(shrunk: ShrunkCovariance, fitted: int) -> Agreement:
-    """Apply John's test of sphericity, and Johnstone's. T has `fitted` amplitudes."""
+def agreement(shrunk: ShrunkCovariance) -> Agreement:
+    """Apply John's test of sphericity, and Johnstone's."""
+    assert isinstance(shrunk.target, FittedTarget)
+    fitted = np.count_nonzero(shrunk.target.values)
     values, p, n = shrunk.eigenvalues_at(1.0), shrunk.sample.p, shrunk.sample.freedom
     spread = values.var() / values.mean() ** 2
     freedom = max(p * (p + 1) / 2 - fitted, 1)

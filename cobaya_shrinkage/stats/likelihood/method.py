@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import chi2
 
 from ...common.errors import Finding, InputError, warn
 from ..alpha_prior import Beta, power_at_one
@@ -99,7 +100,9 @@ def _check_span(shrunk: ShrunkCovariance, form: str) -> None:
     if span > SPAN_TO_REFUSE:
         effect = "so 1 - alpha would fall below the rounding error"
         raise InputError(f"{finding}, {effect}: {cause}{advice}{caveat}")
-    if span > SPAN_TO_WARN:
+    # With a handful of mocks, noise alone spreads the variances by a factor of hundreds.
+    low, high = chi2.ppf([0.05 / len(ratios), 1 - 0.05 / len(ratios)], shrunk.sample.freedom)
+    if span > max(SPAN_TO_WARN, high / low):
         effect = "so alpha will lie close to 1 and shrink little"
         warn(Finding(f"{finding}, {effect}: {cause}", advice, caveat))
     typical = float(np.median(ratios))

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from cobaya_shrinkage import InputError, fit_linear
+from cobaya_shrinkage.common.errors import collected_warnings
+from cobaya_shrinkage.trials.problems import Problem, autoregressive
 from tests.helpers import load, log_like_of, toy
 
 CASE = toy()
@@ -39,7 +41,7 @@ def test_files_of_any_format_with_few_digits_are_read_and_cut(tmp_path):
     files, select = [tmp_path / "gaussian.npy", tmp_path / "mode.txt"], {"indices": list(range(9))}
     found, warnings = target_of([*files, cut_away], select)
     np.testing.assert_allclose(found, target_of([CASE.analytic, MODE], select)[0], atol=0.01)
-    assert not warnings
+    assert len(warnings) == 1 and "Component 3" in warnings[0] and "left out" in warnings[0]
 
 
 @pytest.mark.parametrize(("form", "noise"), [("sellentin_heavens", 1e-6), ("calibrated", 0.26)])
@@ -100,6 +102,8 @@ def test_a_singular_sum_is_refused_until_a_component_covers_every_bin(components
         ({"components": NOISE.tolist()}, "list of matrices"),
         ({"components": [NOISE * np.nan]}, "nan"),
         ({"components": [NOISE], "file": NOISE}, "no option 'file'"),
+        ({"components": [{"file": NOISE, "clip": True}]}, "go beside `components`"),
+        ([NOISE, MODE], "To add up matrices, write `target: {components"),
         ({"component": [NOISE]}, "Did you mean 'components'"),
     ],
 )
@@ -115,6 +119,23 @@ def test_too_few_mocks_are_refused_until_there_are_as_many_as_asked_for():
     measurement, _ = load(data=CASE.data, mocks=CASE.mocks[:11], target=target)
     variances = CASE.mocks[:11].var(axis=0, ddof=1)
     assert measurement.shrunk.target.variances == pytest.approx(variances)
+
+
+def test_mocks_in_another_order_are_warned_of_until_they_are_put_right(rng):
+    errors = np.geomspace(1, 30, 60)
+    covariance = autoregressive(60, 0.5) * np.outer(errors, errors)
+    mocks, target = Problem(None, covariance).noise(25, rng), {"components": [covariance]}
+    (warning,) = load(data=errors, mocks=mocks[:, ::-1], target=target)[1]
+    assert "same order and units" in warning
+    assert not load(data=errors, mocks=mocks, target=target)[1]
+
+
+def test_the_noise_of_six_mocks_is_not_blamed_on_the_target(rng):
+    noise, target = rng.standard_normal((7, 400)), {"components": [np.eye(400)]}
+    assert np.ptp(np.log(noise[1:].var(axis=0))) > np.log(100)
+    with collected_warnings() as warnings:
+        fit_linear(noise[0], np.ones(400), mocks=noise[1:], form="calibrated", target=target)
+    assert not warnings
 
 
 def test_a_file_called_analytic_is_still_that_file(tmp_path):

@@ -98,7 +98,7 @@ def test_mocks_agree_with_the_right_components_and_not_without_one(n, rng):
     wrong = replace(right, terms=(right.terms[0], right.terms[3]))
     samples = [sample_of(strong, n, rng) for _ in range(150)]
     passed = [
-        np.mean([agreement(ShrunkCovariance.towards(x, each), 3).agrees for each in samples])
+        np.mean([agreement(ShrunkCovariance.towards(x, each)).agrees for each in samples])
         for x in (right, wrong)
     ]
     assert passed[0] > 0.97 and passed[1] < 0.05

@@ -34,7 +34,15 @@ def check_sacc_size(points: int, numbers: int, origin: str) -> None:
 def load_sacc(path: Path, kind: str, origin: str) -> "Sacc":
     """Load a whole SACC file, whose `kind` is FITS or HDF5."""
     library = import_extra("sacc", "sacc", f"Reading {origin}").Sacc
+    if kind == "HDF5":
+        require_hdf5(library)
     return (library.load_fits if kind == "FITS" else library.load_hdf5)(str(path))
+
+
+def require_hdf5(library: "type[Sacc]") -> None:
+    """Refuse a version of sacc that knows only FITS."""
+    if not hasattr(library, "load_hdf5"):
+        raise InputError('SACC files in HDF5 need a later library: pip install "sacc>=2.1".')
 
 
 def read_sacc(path: Path, kind: str, origin: str, source: Source) -> Table:
