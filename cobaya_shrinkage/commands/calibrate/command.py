@@ -24,8 +24,8 @@ from ...stats.covariance.shrunk import ShrunkCovariance
 from ...stats.covariance.smooth.choice import LEAST_MOCKS
 from ...stats.covariance.smooth.grids import Places
 from ...stats.likelihood.method import Method
+from ...trials.coverage import Plan, Rehearsal
 from ...trials.problems import Contender
-from ...trials.rehearsal import Plan, Rehearsal
 from ...trials.runner import Runner
 from ...trials.stand_in_truth import best_predictor, stand_in_truth
 from ..derivatives import chosen_point

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...output.files import text_table
-from ...trials.rehearsal import LEVELS, Plan, Rehearsal
+from ...trials.coverage import LEVELS, Plan, Rehearsal
 from ...trials.summaries import QUANTITIES
 
 Row = dict[str, Any]
