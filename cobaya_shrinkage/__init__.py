@@ -3,7 +3,7 @@
 Only the names below are public. The modules beneath may change between releases.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .commands.export.matrix import calibrated_covariance
 from .commands.fit_linear import LinearPosterior, fit_linear
@@ -26,7 +26,7 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     # The report brings in matplotlib, which a chain on a cluster has no use for.
     if name in ("Report", "report"):
         from .commands.report import command as module

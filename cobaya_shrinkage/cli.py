@@ -1,13 +1,13 @@
 """The `cobaya-shrinkage` command. Each subcommand imports what it needs when it runs."""
 
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import Action, ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 from .common.errors import InputError, collected_warnings
 from .common.stopping import Stopped
+from .trials.runner import Runner
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,7 +33,7 @@ def _parser() -> ArgumentParser:
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(action: Callable[[Namespace], str], writes: bool = True) -> Callable[..., Any]:
+    def command(action: Callable[[Namespace], str], writes: bool = True) -> Callable[..., Action]:
         name, summary = action.__name__.lstrip("_"), action.__doc__
         subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         subparser.set_defaults(action=action)
@@ -91,26 +91,24 @@ def _parser() -> ArgumentParser:
     return parser
 
 
-def _add_input_and_point(add: Callable[..., Any]) -> None:
+def _add_input_and_point(add: Callable[..., Action]) -> None:
     add("input", type=Path, metavar="INPUT.yaml")
     add("--chain", metavar="PREFIX", help="linearise at this chain's best fit, not at `ref`")
 
 
-def _add_study_options(add: Callable[..., Any], folder: str, replications: int) -> None:
+def _add_study_options(add: Callable[..., Action], folder: str, replications: int) -> None:
     add("-o", "--output", type=Path, default=Path(folder), help="folder (default: %(default)s)")
     add("--replications", type=int, default=replications, help="(default: %(default)s)")
     _add_run_options(add)
 
 
-def _add_run_options(add: Callable[..., Any]) -> None:
+def _add_run_options(add: Callable[..., Action]) -> None:
     add("--seed", type=int, default=0)
     add("--workers", type=int, help="processes (default: all cores)")
     add("--mpi", action="store_true", help="use mpi4py.futures")
 
 
-def _runner(arguments: Namespace) -> Any:
-    from .trials.runner import Runner
-
+def _runner(arguments: Namespace) -> Runner:
     return Runner(arguments.replications, arguments.seed, arguments.workers, arguments.mpi)
 
 
@@ -165,12 +163,12 @@ def _export(arguments: Namespace) -> str:
 
 def _calibrate(arguments: Namespace) -> str:
     """measure each form's coverage and errors on your own problem"""
-    from .commands.calibrate.command import Choices, calibrate_input
+    from .commands.calibrate.command import CalibrateOptions, calibrate_input
 
-    flags = ("mocks", "chain", "params", "forms", "targets")
-    choices = Choices(*(getattr(arguments, name) for name in flags))
+    names = ("mocks", "chain", "params", "forms", "targets")
+    flags = CalibrateOptions(*(getattr(arguments, name) for name in names))
     return calibrate_input(
-        arguments.input, _runner(arguments), choices, arguments.output, arguments.force
+        arguments.input, _runner(arguments), flags, arguments.output, arguments.force
     )
 
 
@@ -183,7 +181,9 @@ def _reproduce(arguments: Namespace) -> str:
 
 def _coverage(arguments: Namespace) -> str:
     """rerun the study of coverage that the manual quotes"""
-    from .studies.coverage import Choices, coverage_study
+    from .studies.coverage.study import CoverageOptions, coverage_study
 
-    choices = Choices(arguments.survey, arguments.lognormal, arguments.only, arguments.warnings)
-    return coverage_study(_runner(arguments), choices, arguments.output, arguments.force)
+    flags = CoverageOptions(
+        arguments.survey, arguments.lognormal, arguments.only, arguments.warnings
+    )
+    return coverage_study(_runner(arguments), flags, arguments.output, arguments.force)

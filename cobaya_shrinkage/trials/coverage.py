@@ -1,7 +1,7 @@
 """A user's own analysis, repeated on other sets of mocks and other data."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -9,36 +9,34 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..inputs.checks.matrix_checks import check_rank
-from ..stats.covariance.fitted_target import Components
 from ..stats.covariance.sample import SampleCovariance
-from ..stats.covariance.shrunk import ShrunkCovariance
 from ..stats.covariance.smooth.grids import Places
-from ..stats.likelihood.method import Method
 from ..stats.likelihood.priors import LinearModel
 from ..stats.likelihood.residual_likelihood import ResidualLikelihood, make_likelihood
+from .analysis import Analysis, TrialMocks, as_if_exact
 from .draws import unit_mocks, with_drawn_amplitudes
-from .marginals import Joint, Marginals, posteriors
-from .problems import Contender
+from .marginals import JointScores, MarginalScores, posteriors
 from .stand_in_truth import stand_in_truth
 
 LEVELS = {"68% coverage": 0.68, "95% coverage": 0.95}
+QUANTITIES = (*LEVELS, "errors", "log score")
 MOST_PAIRED = 6
 
 
 @dataclass(frozen=True)
-class Plan:
+class CoverageJob:
     """One job: `sets` sets of `count` mocks, each scored on `vectors` data vectors."""
 
     count: int
-    contenders: tuple[Contender, ...]
+    analyses: tuple[Analysis, ...]
     sets: int
     vectors: int
     held_out: bool
-    doubting: bool
+    varies_truth: bool
 
 
 @dataclass(frozen=True)
-class Rehearsal:
+class CoverageTrial:
     """`truth` is the root of the stand-in covariance, made from `sample` with `truth_target`."""
 
     model: LinearModel
@@ -46,7 +44,7 @@ class Rehearsal:
     sample: SampleCovariance
     places: Places
     truth: Array
-    truth_target: Contender
+    truth_target: Analysis
 
     @property
     def singles(self) -> list[str]:
@@ -63,62 +61,48 @@ class Rehearsal:
         coverages = [level + region for level in LEVELS for region in regions]
         return [*coverages, "errors", *(f"errors{name}" for name in self.singles), "log score"]
 
-    def run(self, plan: Plan, rng: np.random.Generator) -> Array:
-        """Axes (set, truth, contender, quantity), with NaN where a contender is refused.
+    def run(self, job: CoverageJob, rng: np.random.Generator) -> Array:
+        """Axes (set, truth, analysis, quantity), with NaN where a analysis is refused.
 
-        A doubting plan repeats its draws under a second truth: the one that would have been
+        A varies_truth job repeats its draws under a second truth: the one that would have been
         made from the user's number of mocks, if the first were right.
         """
         truths = [self.truth]
-        if plan.doubting:
+        if job.varies_truth:
             mocks = unit_mocks(self.sample, self.sample.n, rng) @ self.truth.T
-            other = self._shrunk(self._sample_of(mocks), self.truth_target, slice(None))
+            drawn = TrialMocks(mocks, self.places, self.sample.group_size)
+            other = drawn.shrunk(self.truth_target.target, self.truth_target.rescale)
             truths.append(stand_in_truth(other, self.model.templates.columns))
-        ideals = [self._ideal(truth) for truth in truths]
+        ideals = [make_likelihood(*as_if_exact(x @ x.T), self.model.templates) for x in truths]
         scores = []
-        for _ in range(plan.sets):
-            seed, drawn = rng.integers(2**63), self._draw(plan, rng)
+        for _ in range(job.sets):
+            seed = rng.integers(2**63)
+            under = self._draw(job, rng)
             scores.append(
                 [
-                    self._score(plan, *drawn(truth), ideal, np.random.default_rng(seed))
+                    self._score(job, *under(truth), ideal, np.random.default_rng(seed))
                     for truth, ideal in zip(truths, ideals, strict=True)
                 ]
             )
         return np.array(scores)
 
-    def _draw(self, plan: Plan, rng: np.random.Generator) -> Callable[[Array], tuple[Array, Array]]:
+    def _draw(
+        self, job: CoverageJob, rng: np.random.Generator
+    ) -> Callable[[Array], tuple[Array, Array]]:
         """Gives the mocks and the data's noise under any truth."""
         sample = self.sample
-        if plan.held_out:
+        if job.held_out:
             assert sample.mocks is not None
             groups = sample.mocks.reshape(sample.groups, sample.group_size, -1)
             rows = groups[rng.permutation(sample.groups)].reshape(sample.n, -1)
-            return lambda _: (rows[: plan.count], rows[plan.count :][: plan.vectors])
-        mocks = unit_mocks(sample, plan.count, rng)
-        noise = rng.standard_normal((plan.vectors, sample.p))
+            return lambda _: (rows[: job.count], rows[job.count :][: job.vectors])
+        mocks = unit_mocks(sample, job.count, rng)
+        noise = rng.standard_normal((job.vectors, sample.p))
         return lambda truth: (mocks @ truth.T, noise @ truth.T)
-
-    def _sample_of(self, mocks: Array) -> SampleCovariance:
-        return SampleCovariance.from_mocks(mocks, group_size=self.sample.group_size)
-
-    def _shrunk(
-        self, sample: SampleCovariance, contender: Contender, kept: Array | slice
-    ) -> ShrunkCovariance:
-        target = contender.target
-        if isinstance(target, Components):
-            target = target.restricted(np.arange(target.size)[kept])
-        elif not isinstance(target, str):
-            target = target[kept][:, kept]
-        places = Places(*(each[kept] for each in self.places))
-        return ShrunkCovariance.towards(target, sample, contender.rescale, places)
-
-    def _ideal(self, truth: Array) -> ResidualLikelihood:
-        exact = ShrunkCovariance.towards("diagonal", SampleCovariance.exact(truth @ truth.T))
-        return make_likelihood(exact, Method("gaussian", "none"), self.model.templates)
 
     def _score(
         self,
-        plan: Plan,
+        job: CoverageJob,
         mocks: Array,
         noise: Array,
         ideal: ResidualLikelihood,
@@ -127,38 +111,32 @@ class Rehearsal:
         data, truth = with_drawn_amplitudes(self.model, noise, rng)
         best = posteriors(ideal, data, self.model.readout, truth)
         reference = best.joint(), best.marginals(0)
-        # A bin that never varies, as with rare counts, is refused, and the user then cuts it.
-        kept = np.flatnonzero(np.ptp(mocks, axis=0) > 0)
-        sample = self._sample_of(mocks[:, kept])
-        templates = replace(self.model.templates, columns=self.model.templates.columns[kept])
-        scores = np.full((len(plan.contenders), len(self.quantities)), np.nan)
-        by_target: dict[object, ShrunkCovariance] = {}
-        for i, contender in _possible(plan.contenders, sample):
-            key = contender.target if isinstance(contender.target, str) else None
+        drawn = TrialMocks(mocks, self.places, self.sample.group_size)
+        scores = np.full((len(job.analyses), len(self.quantities)), np.nan)
+        for i, analysis in _possible(job.analyses, drawn.sample):
             try:
-                if key not in by_target:
-                    by_target[key] = self._shrunk(sample, contender, kept)
-                likelihood = make_likelihood(by_target[key], contender.method, templates)
+                shrunk = drawn.shrunk(analysis.target, analysis.rescale)
+                likelihood = drawn.likelihood(shrunk, analysis.method, self.model.templates)
             except InputError:
                 continue
-            found = posteriors(likelihood, data[:, kept], self.model.readout, truth)
+            found = posteriors(likelihood, data[:, drawn.kept], self.model.readout, truth)
             scores[i] = _quantities(found.joint(), found.marginals(MOST_PAIRED), *reference)
         return scores
 
 
-def _possible(
-    contenders: Sequence[Contender], sample: SampleCovariance
-) -> list[tuple[int, Contender]]:
+def _possible(analyses: Sequence[Analysis], sample: SampleCovariance) -> list[tuple[int, Analysis]]:
     """Rare counts can tie bins together, and S then has no inverse however many the mocks."""
     try:
-        if not all(each.method.shrinks for each in contenders):
+        if not all(each.method.shrinks for each in analyses):
             check_rank(sample, "S", str)
     except InputError:
-        return [(i, each) for i, each in enumerate(contenders) if each.method.shrinks]
-    return list(enumerate(contenders))
+        return [(i, each) for i, each in enumerate(analyses) if each.method.shrinks]
+    return list(enumerate(analyses))
 
 
-def _quantities(joint: Joint, marginals: Marginals, ideal: Joint, ideal_each: Marginals) -> Array:
+def _quantities(
+    joint: JointScores, marginals: MarginalScores, ideal: JointScores, ideal_each: MarginalScores
+) -> Array:
     levels = np.column_stack([joint.levels, marginals.levels, marginals.pair_levels])
     columns = [
         *(levels < level for level in LEVELS.values()),

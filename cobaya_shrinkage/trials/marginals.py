@@ -20,7 +20,7 @@ from ..stats.likelihood.residual_likelihood import (
 _NEGLIGIBLE = 1e-6
 
 
-class Marginals(NamedTuple):
+class MarginalScores(NamedTuple):
     """A row for each data vector. A level is that of the smallest region with the truth in it.
 
     `levels` are of equal-tailed intervals. `pair_levels` are of ellipses, for each pair in turn.
@@ -32,7 +32,7 @@ class Marginals(NamedTuple):
     offsets: Array
 
 
-class Joint(NamedTuple):
+class JointScores(NamedTuple):
     """For each data vector: the level of the ellipsoid, det(covariance)^(1 / 2k), ln density."""
 
     levels: Array
@@ -55,9 +55,10 @@ class Posteriors(NamedTuple):
         total += (self.weights[..., None] * spread).transpose(1, 2, 0) @ spread.transpose(1, 0, 2)
         return mean, total
 
-    def marginals(self, paired: int | None = None) -> Marginals:
+    def marginals(self, paired: int | None = None) -> MarginalScores:
         """Pairs are formed among the first `paired` parameters, or among all."""
-        (weights, centres, covariances), (mean, total) = self, self.moments()
+        weights, centres, covariances = self
+        mean, total = self.moments()
         deviations = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))[:, None]
         below = np.einsum("cd,cdk->dk", weights, ndtr(-centres / deviations))
         spread, pair_levels = centres - mean, []
@@ -65,23 +66,25 @@ class Posteriors(NamedTuple):
             parts = mean[:, pair], total[:, pair][:, :, pair], spread[..., pair]
             squares = _squared_radii(*parts, covariances[:, pair][:, :, pair])
             pair_levels.append(1 - (weights * np.exp(-squares / 2)).sum(axis=0))
-        return Marginals(
+        return MarginalScores(
             np.abs(2 * below - 1),
             np.reshape(pair_levels, (-1, len(mean))).T,
             np.sqrt(np.diagonal(total, axis1=1, axis2=2)),
             mean,
         )
 
-    def joint(self) -> Joint:
-        (weights, centres, covariances), (mean, total) = self, self.moments()
+    def joint(self) -> JointScores:
+        weights, centres, covariances = self
+        mean, total = self.moments()
         k = mean.shape[1]
         squares = _squared_radii(mean, total, centres - mean, covariances)
         quads = np.einsum("cdk,cdk->cd", centres @ np.linalg.inv(covariances), centres)
         log_volumes = np.linalg.slogdet(2 * np.pi * covariances)[1][:, None]
         # Most components matter for few of the vectors, and this function is slow.
-        inside, matter = np.zeros_like(squares), weights > _NEGLIGIBLE
+        matter = weights > _NEGLIGIBLE
+        inside = np.zeros_like(squares)
         inside[matter] = chdtr(k, squares[matter])
-        return Joint(
+        return JointScores(
             (weights * inside).sum(axis=0),
             np.exp(np.linalg.slogdet(total)[1] / (2 * k)),
             logsumexp(-(quads + log_volumes) / 2, axis=0, b=weights),
@@ -92,13 +95,21 @@ def posteriors(
     likelihood: ResidualLikelihood, data: Array, readout: Array, truth: Array | float = 0.0
 ) -> Posteriors:
     """Of `readout` times the amplitudes of the likelihood's templates. See `score_marginals`."""
-    weights, centres, covariances = _mixture(likelihood, likelihood.basis.rotate(data.T).T, readout)
-    return Posteriors(weights, centres - truth, covariances)
+    w = likelihood.basis.rotate(data.T).T
+    parts = [
+        _given_alpha(conditional, vectors, log_prior, readout)
+        for conditional, vectors, log_prior in _alphas(likelihood, w)
+    ]
+    log_weights, centres, covariances = map(np.concatenate, zip(*parts, strict=True))
+    weights = softmax(log_weights, axis=0)
+    kept = weights.max(axis=1) > _NEGLIGIBLE
+    weights = weights[kept] / weights[kept].sum(axis=0)
+    return Posteriors(weights, centres[kept] - truth, covariances[kept])
 
 
 def score_marginals(
     likelihood: ResidualLikelihood, data: Array, wanted: Sequence[int], truth: Array | float = 0.0
-) -> Marginals:
+) -> MarginalScores:
     """The posterior of the amplitudes `wanted` among the likelihood's templates.
 
     `data` has a row for each vector, and `truth` their true amplitudes. The templates are the
@@ -119,19 +130,6 @@ def _squared_radii(mean: Array, total: Array, spread: Array, covariances: Array)
     spread = spread.transpose(1, 0, 2)
     sizes += np.einsum("dck,dck->cd", spread @ inverse, spread)
     return k * np.einsum("di,dij,dj->d", mean, inverse, mean) / sizes
-
-
-def _mixture(
-    likelihood: ResidualLikelihood, w: Array, readout: Array
-) -> tuple[Array, Array, Array]:
-    parts = [
-        _given_alpha(conditional, vectors, log_prior, readout)
-        for conditional, vectors, log_prior in _alphas(likelihood, w)
-    ]
-    log_weights, centres, covariances = map(np.concatenate, zip(*parts, strict=True))
-    weights = softmax(log_weights, axis=0)
-    kept = weights.max(axis=1) > _NEGLIGIBLE
-    return weights[kept] / weights[kept].sum(axis=0), centres[kept], covariances[kept]
 
 
 def _alphas(likelihood: ResidualLikelihood, w: Array) -> Iterator[tuple[Conditional, Array, float]]:
@@ -164,9 +162,8 @@ def _given_alpha(
     g, log_mixing = conditional.form.mixing(least.min(), most, len(values))
     stiffness = 1 + g[:, None] * gains
     misfit = least + (1 / stiffness) @ (along**2).T
-    log_weights = (log_mixing - np.log(stiffness).sum(axis=1) / 2)[:, None] - g[
-        :, None
-    ] * misfit / 2
+    log_volumes = log_mixing - np.log(stiffness).sum(axis=1) / 2
+    log_weights = log_volumes[:, None] - g[:, None] * misfit / 2
     # amplitudes = direct @ fitted[:flat] + through @ (those with priors, along their own axes)
     direct = np.zeros((count, flat))
     direct[:flat] = np.linalg.inv(triangle[:flat, :flat])

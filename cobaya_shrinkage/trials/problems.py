@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import toeplitz
@@ -12,13 +12,14 @@ from ..stats.covariance.fitted_target import Components
 from ..stats.covariance.sample import SampleCovariance
 from ..stats.covariance.shrunk import ShrunkCovariance
 from ..stats.covariance.smooth.grids import Places
-from ..stats.covariance.targets import make_target
 from ..stats.likelihood.closed_form import solve_linear
 from ..stats.likelihood.method import Method
+from ..stats.likelihood.priors import LinearModel
 from ..stats.templates import Templates, prepend_flat
+from .draws import with_drawn_amplitudes
 
 
-class Score(NamedTuple):
+class FitScore(NamedTuple):
     """`level` is that of the smallest highest-density region with the truth in it.
 
     `size` is det(covariance)^(1 / 2k): the geometric mean of the errors on k parameters.
@@ -28,14 +29,6 @@ class Score(NamedTuple):
     size: float
     log_score: float
     alpha: float
-
-
-@dataclass(frozen=True)
-class Contender:
-    label: str
-    method: Method
-    target: Any = "diagonal"
-    rescale: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,6 +62,11 @@ class Problem:
         """The whole model: the parameters, with flat priors, and then the nuisance terms."""
         return prepend_flat(self.design, self.nuisance)
 
+    @property
+    def model(self) -> LinearModel:
+        """Return the templates, with every amplitude as a parameter."""
+        return LinearModel(self.templates, np.eye(self.templates.count))
+
     def noise(self, count: int, rng: np.random.Generator) -> Array:
         if self.pool is not None:
             return self.pool[rng.choice(len(self.pool), count, replace=False)]
@@ -81,31 +79,23 @@ class Problem:
 
     def with_nuisance(self, noise: Array, rng: np.random.Generator) -> Array:
         """Data, with the nuisance amplitudes drawn from their Gaussian priors."""
-        columns = self.templates.columns[:, self.templates.n_flat :]
-        return noise + rng.standard_normal((*noise.shape[:-1], columns.shape[1])) @ columns.T
+        return with_drawn_amplitudes(self.model, noise, rng)[0]
 
     def draw(self, n: int, rng: np.random.Generator) -> tuple[SampleCovariance, Array]:
         """S from n mocks, and data that took no part in it."""
         vectors = self.noise(n + 1, rng)
-        return SampleCovariance.from_mocks(vectors[1:]), self.with_nuisance(vectors[0], rng)
+        return SampleCovariance.from_mocks(vectors[1:]), self.with_nuisance(vectors[:1], rng)[0]
 
-    def score(self, shrunk: ShrunkCovariance, method: Method, data: Array, rng: Any) -> Score:
+    def score(
+        self, shrunk: ShrunkCovariance, method: Method, data: Array, rng: np.random.Generator
+    ) -> FitScore:
         fit = solve_linear(shrunk, method, data, self.design, self.nuisance)
         mixture, truth = fit.mixture, np.zeros(self.design.shape[1])
         size = np.inf
         if np.isfinite(mixture.covariance).all():
             size = np.exp(np.linalg.slogdet(mixture.covariance)[1] / (2 * len(truth)))
         log_score = mixture.logpdf(truth[None])[0]
-        return Score(mixture.mass_above(truth, rng), size, log_score, fit.alpha_mean)
-
-    def oracle(self, data: Array, rng: Any) -> Score:
-        """The Gaussian posterior under the problem's own covariance."""
-        return self.score(self.exact, Method("gaussian", "none"), data, rng)
-
-    @cached_property
-    def exact(self) -> ShrunkCovariance:
-        sample = SampleCovariance.exact(self.covariance)
-        return ShrunkCovariance(sample, make_target("diagonal", sample))
+        return FitScore(mixture.mass_above(truth, rng), size, log_score, fit.alpha_mean)
 
     @cached_property
     def _root(self) -> Array:

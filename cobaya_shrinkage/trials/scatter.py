@@ -60,13 +60,15 @@ def held_out_scatter(shrunk: ShrunkCovariance, method: Method, model: LinearMode
     The noise of the scatter overstates that of the ratio, since the quoted errors come from the
     same mocks. Where this leaves the verdict open, repeats on Gaussian mocks measure it.
     """
-    found, sample = _once(shrunk, method, model), shrunk.sample
+    sample = shrunk.sample
+    found = _once(shrunk, method, model)
     settled = (found.differs | (np.abs(np.log(found.ratios)) <= _HARMLESS)).all()
     folds, _, cost = _folds(shrunk, method, model.templates.count)
     if settled or method.form == "calibrated" or _REPEATS * folds * cost + sample.p**3 > _BUDGET:
         return found
     root = np.linalg.cholesky(shrunk.dense(math.sqrt(cross_validated_alpha(shrunk))))
-    rng, logs, nominal = np.random.default_rng(0), [], []
+    rng = np.random.default_rng(0)
+    logs, nominal = [], []
     for _ in range(_REPEATS):
         mocks = unit_mocks(sample, sample.n, rng) @ root.T
         other = SampleCovariance.from_mocks(mocks, 1.0, sample.group_size, sample.shared)
@@ -109,14 +111,18 @@ def _once(shrunk: ShrunkCovariance, method: Method, model: LinearModel) -> Scatt
 
 def _folds(shrunk: ShrunkCovariance, method: Method, k: int) -> tuple[int, int, int]:
     """Their number, how many of them to use, and the cost of one."""
-    sample, learned = shrunk.sample, shrunk.target.is_learned
+    sample = shrunk.sample
     n, p = sample.n, sample.p
     folds, cost = 20, n * p * min(n, p)
     if method.form == "calibrated":
         folds, cost = 10, cost * (10 + 4 * k)
     # A matrix that is not shrunk is worth only the mocks beyond its size, and a fold must take few
     # of those. That is S, or the calibrated form's C under a target that is not learned.
-    size = p if not method.shrinks else k * (method.form == "calibrated" and not learned)
+    size = 0
+    if not method.shrinks:
+        size = p
+    elif method.form == "calibrated" and not shrunk.target.is_learned:
+        size = k
     folds = max(folds, math.ceil(10 * n / max(n - size, 1)))
     folds = min(folds, sample.groups)
     return folds, int(np.clip(min(_BUDGET / cost, folds * _MOST_MOCKS / n), 2, folds)), cost

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from cobaya_shrinkage.studies.coverage.lognormal import load, save, simulate
+from cobaya_shrinkage.output.files import save_archive
+from cobaya_shrinkage.studies.coverage.lognormal import load, simulate
 
 pytest.importorskip("glass")
 
@@ -29,5 +30,5 @@ def test_the_derivatives_are_by_s8_and_in_units_of_the_priors(survey):
 
 
 def test_a_saved_survey_is_read_back(survey, tmp_path):
-    save(survey, tmp_path / "survey.npz")
+    save_archive(tmp_path / "survey.npz", vars(survey))
     np.testing.assert_equal(vars(load(tmp_path / "survey.npz")), vars(survey))

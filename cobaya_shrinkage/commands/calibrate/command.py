@@ -24,13 +24,13 @@ from ...stats.covariance.shrunk import ShrunkCovariance
 from ...stats.covariance.smooth.choice import LEAST_MOCKS
 from ...stats.covariance.smooth.grids import Places
 from ...stats.likelihood.method import Method
-from ...trials.coverage import Plan, Rehearsal
-from ...trials.problems import Contender
+from ...trials.analysis import Analysis
+from ...trials.coverage import CoverageJob, CoverageTrial
 from ...trials.runner import Runner
 from ...trials.stand_in_truth import best_predictor, stand_in_truth
 from ..derivatives import chosen_point
 from . import tables
-from .methods import check_choices, contenders, own_method, own_target
+from .methods import analyses_to_compare, check_choices, own_method, own_target
 from .plot import plot_coverage
 
 _RATIOS = (0.7, 1.2, 2, 5, 10)
@@ -43,7 +43,7 @@ _SECONDS_BETWEEN_SAVES = 2
 
 
 @dataclass(frozen=True)
-class Choices:
+class CalibrateOptions:
     """What the flags ask for. None is the default."""
 
     counts: Sequence[int] | None = None
@@ -59,32 +59,34 @@ class _Study:
 
     instance: Instance
     problem: Linearised
-    rehearsal: Rehearsal
+    trial: CoverageTrial
     own_label: str | None
-    plans: list[tuple[Plan, int]]
+    jobs: list[tuple[CoverageJob, int]]
     scores: dict[int, dict[int, Array]] = field(default_factory=lambda: defaultdict(dict))
 
-    def rows(self) -> list[tables.Row]:
-        rows: list[tables.Row] = []
+    def rows(self) -> list[tables.CoverageRow]:
+        rows: list[tables.CoverageRow] = []
         for number, scores in sorted(self.scores.items()):
-            jobs = [scores[job] for job in sorted(scores)]
-            rows += tables.rows_of(self.rehearsal, self.plans[number][0], jobs)
+            results = [scores[repeat] for repeat in sorted(scores)]
+            rows += tables.rows_of(self.trial, self.jobs[number][0], results)
         return sorted(rows, key=lambda row: row["mocks"])
 
 
-def calibrate_input(file: Path, runner: Runner, choices: Choices, folder: Path, force: bool) -> str:
-    for count in choices.counts or ():
+def calibrate_input(
+    file: Path, runner: Runner, flags: CalibrateOptions, folder: Path, force: bool
+) -> str:
+    for count in flags.counts or ():
         options.integer(count, "--mocks", least=3)
-    check_choices(choices.forms, choices.targets)
+    check_choices(flags.forms, flags.targets)
     check_free(folder, force)
     info = read_input(file)
     instances = load_instances(for_predictions(info))
-    for name in choices.params or ():
+    for name in flags.params or ():
         options.choice(name, "--params", dict.fromkeys(x for i in instances for x in i.varied))
     studies = [
-        _prepare(each, info["likelihood"][each.name] or {}, choices, runner.replications)
+        _prepare(each, info["likelihood"][each.name] or {}, flags, runner.replications)
         for each in instances
-        if not choices.params or set(choices.params) & set(each.varied)
+        if not flags.params or set(flags.params) & set(each.varied)
     ]
     try:
         with stoppable():
@@ -96,7 +98,7 @@ def calibrate_input(file: Path, runner: Runner, choices: Choices, folder: Path, 
         raise Stopped(f"{text}\n\nStopped. Wrote the results so far to {folder}") from None
     for study in studies:
         if not study.rows():
-            counts = sorted({plan.count for plan, _ in study.plans} or choices.counts or ())
+            counts = sorted({job.count for job, _ in study.jobs} or flags.counts or ())
             raise InputError(
                 f"No form works with {counts} mocks here. Give larger --mocks, or other --forms: "
                 "gaussian, hartlap and percival are tried unshrunk, so they need more mocks than "
@@ -106,7 +108,7 @@ def calibrate_input(file: Path, runner: Runner, choices: Choices, folder: Path, 
 
 
 def _prepare(
-    instance: Instance, block: dict[str, Any], choices: Choices, replications: int
+    instance: Instance, block: dict[str, Any], flags: CalibrateOptions, replications: int
 ) -> _Study:
     if instance.block.inputs.is_exact:
         raise InputError(
@@ -118,79 +120,84 @@ def _prepare(
     measurement = instance.load(Method(), choice)
     if not instance.varied:
         raise InputError(f"No sampled parameter moves the prediction of {instance.name}.")
-    problem = linearise(instance, chosen_point(instance, choices.chain), must_converge=True)
+    problem = linearise(instance, chosen_point(instance, flags.chain), must_converge=True)
     if not problem.measurable:
         raise InputError("The data cannot measure any parameter: check `ref` and the templates.")
-    names = [
-        name for name in dict.fromkeys(choices.params or problem.names) if name in problem.names
-    ]
+    names = [name for name in dict.fromkeys(flags.params or problem.names) if name in problem.names]
     own, bins = measurement.shrunk, measurement.observed.kept_bins
-    sample, places, target = (
-        own.sample,
-        Places(bins.series_of, bins.coordinates),
-        own_target(own.target),
+    places = Places(bins.series_of, bins.coordinates)
+    truth, truth_target = _stand_in(own, places, problem.model.templates.columns)
+    model = problem.marginal(names)
+    trial = CoverageTrial(model, tuple(names), own.sample, places, truth, truth_target)
+    method, n_params = own_method(block, defaults), round(problem.constrained)
+    analyses, label = analyses_to_compare(
+        method, own_target(own.target), n_params, flags.forms, flags.targets
     )
-    general = "smooth" if sample.groups >= LEAST_MOCKS else "diagonal"
+    jobs = list(_jobs(trial, analyses, flags.counts, replications))
+    return _Study(instance, problem, trial, label, jobs)
+
+
+def _stand_in(own: ShrunkCovariance, places: Places, columns: Array) -> tuple[Array, Analysis]:
+    """Return the root of the stand-in for the true covariance, and the target that it is from."""
+    general = "smooth" if own.sample.groups >= LEAST_MOCKS else "diagonal"
     candidates = [own] if own.target.lower is not None or own.target.kind == general else []
     if own.target.kind != general:
-        candidates.append(ShrunkCovariance.towards(general, sample, places=places))
+        candidates.append(ShrunkCovariance.towards(general, own.sample, places=places))
     with collected_warnings():
         best = best_predictor(candidates)
-        truth = stand_in_truth(best, problem.model.templates.columns)
-    rehearsal = Rehearsal(
-        problem.marginal(names), tuple(names), sample, places, truth, own_target(best.target)
-    )
-    method, count = own_method(block, defaults), round(problem.constrained)
-    methods, label = contenders(method, target, count, choices.forms, choices.targets)
-    plans = list(_plans(rehearsal, methods, choices.counts, replications))
-    return _Study(instance, problem, rehearsal, label, plans)
+        return stand_in_truth(best, columns), own_target(best.target)
 
 
-def _plans(
-    rehearsal: Rehearsal, methods: list[Contender], counts: Sequence[int] | None, replications: int
-) -> Iterator[tuple[Plan, int]]:
+def _jobs(
+    trial: CoverageTrial, analyses: list[Analysis], counts: Sequence[int] | None, replications: int
+) -> Iterator[tuple[CoverageJob, int]]:
     """The user's own number of mocks comes first, in case the run is stopped.
 
     The coverage of one set of mocks varies as one over the root of its degrees of freedom. So the
     more mocks, the fewer sets give the precision of `replications` independent fits.
     """
-    sample = rehearsal.sample
+    sample = trial.sample
     n, p, size = sample.n, sample.p, sample.group_size
-    most_vectors = min(1000, _MOST_MARGINALS // len(rehearsal.names))
+    most_vectors = min(1000, _MOST_MARGINALS // len(trial.names))
     wanted = counts or [n, *(round(ratio * p) for ratio in _RATIOS)]
     whole = {max(3, round(count / size)) * size for count in wanted}
     for count in sorted(whole, key=lambda count: (count != n, count)):
         held_out = sample.mocks is not None and count <= n - _LEAST_HELD_OUT
         for shrinks in (False, True):
-            own = tuple(each for each in methods if each.method.shrinks == shrinks)
+            own = tuple(each for each in analyses if each.method.shrinks == shrinks)
             if not own or not (shrinks or count > p):
                 continue
             # The coverage of an unshrunk S does not depend on the true covariance.
-            doubting = shrinks and not held_out
-            freedom = (min(count, 4 * n) if doubting else count) / size if shrinks else count - p
-            share = (
-                np.clip(3 / freedom, 1 / 250, 1 / 8) if shrinks else np.clip(4 / freedom, 0.02, 0.5)
-            )
+            varies_truth = shrinks and not held_out
+            if shrinks:
+                freedom = (min(count, 4 * n) if varies_truth else count) / size
+                share = np.clip(3 / freedom, 1 / 250, 1 / 8)
+            else:
+                share = np.clip(4 / (count - p), 0.02, 0.5)
             sets = max(4, math.ceil(share * replications))
             each = 4 if sets >= 24 else 2
             vectors = max(_LEAST_VECTORS, min(8 * replications // sets, most_vectors))
             vectors = min(vectors, n - count) if held_out else vectors
-            yield Plan(count, own, each, vectors, held_out, doubting), math.ceil(sets / each)
+            yield (
+                CoverageJob(count, own, each, vectors, held_out, varies_truth),
+                math.ceil(sets / each),
+            )
 
 
 def _run(studies: list[_Study], runner: Runner, folder: Path) -> None:
     """Saves as it goes, since a job that is killed gets no say."""
-    places, experiments = {}, {}
+    numbers, experiments = {}, {}
     for i, study in enumerate(studies):
-        for number, (plan, jobs) in enumerate(study.plans):
-            for job in range(jobs):
-                key = i, plan.count, plan.contenders[0].method.shrinks, job
-                places[key], experiments[key] = (number, job), partial(study.rehearsal.run, plan)
+        for number, (job, repeats) in enumerate(study.jobs):
+            for repeat in range(repeats):
+                # The key seeds the draws.
+                key = i, job.count, job.analyses[0].method.shrinks, repeat
+                numbers[key] = number
+                experiments[key] = partial(study.trial.run, job)
     saved = -math.inf
     with closing(runner.as_finished(experiments)) as finished:
         for key, scores in finished:
-            number, job = places[key]
-            studies[key[0]].scores[number][job] = scores
+            studies[key[0]].scores[numbers[key]][key[-1]] = scores
             if time.monotonic() > saved + _SECONDS_BETWEEN_SAVES:
                 _save(studies, folder, plots=False)
                 saved = time.monotonic()
@@ -214,10 +221,10 @@ def _save(studies: list[_Study], folder: Path, plots: bool) -> str:
     return text
 
 
-def _describe(study: _Study, rows: list[tables.Row]) -> str:
-    rehearsal, problem, sample = study.rehearsal, study.problem, study.rehearsal.sample
+def _describe(study: _Study, rows: list[tables.CoverageRow]) -> str:
+    trial, problem, sample = study.trial, study.problem, study.trial.sample
     groups = f", in whole groups of {sample.group_size}" if sample.group_size > 1 else ""
-    target = rehearsal.truth_target.label.removeprefix("your ").replace("target", "own")
+    target = trial.truth_target.label.removeprefix("your ").replace("target", "own")
     assumptions = {
         tables.HELD_OUT: f"S comes from a random subset of your {sample.n} mocks{groups}, and the "
         "others are the data. This assumes that the mocks scatter as the data do. The errors "
@@ -226,8 +233,9 @@ def _describe(study: _Study, rows: list[tables.Row]) -> str:
         f"{groups} and data are drawn from the stand-in. This assumes Gaussian data. The errors "
         f"include the change under other stand-ins that {sample.n} mocks could have given.",
     }
-    done, total = sum(map(len, study.scores.values())), sum(jobs for _, jobs in study.plans)
-    best = tables.best_rows(rows, rehearsal)
+    done = sum(map(len, study.scores.values()))
+    total = sum(repeats for _, repeats in study.jobs)
+    best = tables.best_rows(rows, trial)
     notable = [
         row
         for row in rows
@@ -240,7 +248,7 @@ def _describe(study: _Study, rows: list[tables.Row]) -> str:
         f"{sample.p} bins and {sample.n} mocks; linearised in {', '.join(problem.names)} "
         f"({problem.measurable} independent directions) {problem.assumptions}. With the linear "
         f"terms, the data constrain {problem.constrained:.1f} of {problem.total}. The first four "
-        f"results are of the joint region of {', '.join(rehearsal.names)}, and the verdict is on "
+        f"results are of the joint region of {', '.join(trial.names)}, and the verdict is on "
         "its 1-D and 2-D marginals at 95%. Errors and log score are relative to those under a "
         f"stand-in for the true covariance: your S shrunk towards the {target} target, and "
         "stretched along the model to the scatter of held-out mocks. A form is left out where it "
@@ -249,16 +257,16 @@ def _describe(study: _Study, rows: list[tables.Row]) -> str:
             f"Source {each}: {assumptions[each]}"
             for each in dict.fromkeys(r["source"] for r in rows)
         ),
-        tables.main_table(rows, rehearsal),
+        tables.main_table(rows, trial),
         _doubts(rows),
-        tables.marginal_table(notable, rehearsal) if notable else "",
+        tables.marginal_table(notable, trial) if notable else "",
         f"Your input has: {study.own_label}." if study.own_label else "",
         tables.verdict_lines(best, rows),
     ]
     return "\n\n".join(filter(None, sections))
 
 
-def _doubts(rows: list[tables.Row]) -> str:
+def _doubts(rows: list[tables.CoverageRow]) -> str:
     lines = []
     if any(tables.CANNOT_TELL in row["verdict"] for row in rows):
         lines.append(

@@ -11,7 +11,7 @@ from ...stats.covariance.fitted_target import FittedTarget
 from ...stats.covariance.targets import NAMED_TARGETS, Target
 from ...stats.forms import FORMS
 from ...stats.likelihood.method import Method
-from ...trials.problems import Contender
+from ...trials.analysis import Analysis
 
 OWN_TARGET = "your target"
 # The last is the calibrated form with `shrinkage: least_errors`. It is slow, so no default.
@@ -35,24 +35,25 @@ def own_method(block: Mapping[str, Any], defaults: Mapping[str, Any]) -> Method:
     return replace(method, shrinkage="marginalize") if method.infers_alpha else method
 
 
-def own_target(target: Target) -> Contender:
-    """A contender that holds only the input's target, and its name."""
+def own_target(target: Target) -> Analysis:
+    """A analysis that holds only the input's target, and its name."""
     if isinstance(target, FittedTarget):
-        return Contender(OWN_TARGET, Method(), target.components)
+        return Analysis(OWN_TARGET, target.components)
     if target.lower is None:
-        return Contender(target.kind, Method(), target.kind)
-    return Contender(OWN_TARGET, Method(), target.lower @ target.lower.T, target.kind == "rescaled")
+        return Analysis(target.kind, target.kind)
+    return Analysis(OWN_TARGET, target.lower @ target.lower.T, target.kind == "rescaled")
 
 
-def contenders(
+def analyses_to_compare(
     method: Method,
-    target: Contender,
+    target: Analysis,
     n_params: int,
     forms: Sequence[str] | None,
     targets: Sequence[str] | None,
-) -> tuple[list[Contender], str | None]:
+) -> tuple[list[Analysis], str | None]:
     """Also the label of the input's own, which is added unless the lists leave it out."""
-    named = {name: Contender(name, Method(), name) for name in NAMED_TARGETS} | {"own": target}
+    forms = forms or FORMS
+    named = {name: Analysis(name, name) for name in NAMED_TARGETS} | {"own": target}
     chosen = {named[name].label: named[name] for name in targets or TARGET_CHOICES}
     shrinking = {
         "sellentin_heavens": (
@@ -63,25 +64,25 @@ def contenders(
         "least_errors": ("calibrated, least_errors", Method("calibrated", "least_errors")),
     }
     found = [
-        Contender(f"{form}, unshrunk", Method(form, "none", n_params=n_params))
+        Analysis(f"{form}, unshrunk", method=Method(form, "none", n_params=n_params))
         for form in ("gaussian", "hartlap", "sellentin_heavens", "percival")
-        if form in (forms or FORMS)
+        if form in forms
     ]
     found += [
         replace(each, label=f"{label}, {name}", method=other)
         for form, (label, other) in shrinking.items()
-        if form in (forms or FORMS)
+        if form in forms
         for name, each in chosen.items()
     ]
     suffix = target.label if method.shrinks else "unshrunk"
     for each in found:
         if each.label.endswith(suffix) and _essence(each.method) == _essence(method):
             return found, each.label
-    if method.form not in (forms or FORMS) or (method.shrinks and target.label not in chosen):
+    if method.form not in forms or (method.shrinks and target.label not in chosen):
         return found, None
     detail = f"n_params {method.n_params}" if method.form == "percival" else method.shrinkage
     label = f"{method.form}, {detail}, {suffix}"
-    base = target if method.shrinks else Contender(label, method)
+    base = target if method.shrinks else Analysis(label)
     return [*found, replace(base, label=label, method=method)], label
 
 

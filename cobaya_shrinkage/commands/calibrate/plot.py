@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib import ticker
+from matplotlib.axes import Axes
 
 from ...output.figures import COLOURS, saved_figure
-from ...trials.summaries import QUANTITIES
+from ...trials.coverage import QUANTITIES
 
 
 def plot_coverage(rows: list[dict], stem: Path) -> None:
@@ -24,15 +25,21 @@ def plot_coverage(rows: list[dict], stem: Path) -> None:
                     (r["mocks"], r[name], r[f"{name} error"]) for r in rows if r["method"] == method
                 ]
                 axes.errorbar(*np.array(own).T, label=method, markersize=3, **_style(method))
-            axes.set(xscale="log", ylabel=label)
-            axes.xaxis.set_major_locator(ticker.FixedLocator(_spread_out(counts)))
-            axes.xaxis.set_major_formatter(ticker.ScalarFormatter())
-            axes.xaxis.set_minor_locator(ticker.NullLocator())
+            axes.set_ylabel(label)
+            mark_mock_counts(axes, _spread_out(counts))
         panels[2].set_ylim(top=min(2.5, panels[2].get_ylim()[1]))
         panels[3].set_ylim(max(-3.0, panels[3].get_ylim()[0]), 0.15)
         for axes in panels[2:]:
             axes.set_xlabel("number of mocks")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+
+
+def mark_mock_counts(axes: Axes, counts: list[int]) -> None:
+    """Make the x axis logarithmic, with ticks at these numbers of mocks alone."""
+    axes.set_xscale("log")
+    axes.xaxis.set_major_locator(ticker.FixedLocator(counts))
+    axes.xaxis.set_major_formatter(ticker.ScalarFormatter())
+    axes.xaxis.set_minor_locator(ticker.NullLocator())
 
 
 def _style(method: str) -> dict[str, str]:

@@ -3,16 +3,15 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...output.files import text_table
-from ...trials.coverage import LEVELS, Plan, Rehearsal
-from ...trials.summaries import QUANTITIES
+from ...trials.coverage import LEVELS, QUANTITIES, CoverageJob, CoverageTrial
 
-Row = dict[str, Any]
+# One analysis at one number of mocks, as a line of the CSV file.
+CoverageRow = dict
 HELD_OUT, DRAWN = "held-out mocks", "Gaussian draws"
 CANNOT_TELL = "cannot tell"
 PRECISION = 0.02
@@ -20,29 +19,31 @@ _LEAST, _MOST = 0.935, 0.965
 _COVERAGE = "95% coverage"
 
 
-def rows_of(rehearsal: Rehearsal, plan: Plan, jobs: Sequence[Array]) -> Iterator[Row]:
-    """A contender is left out if most sets of mocks were refused."""
-    for i, contender in enumerate(plan.contenders):
-        scores = np.array(jobs)[:, :, :, i]
+def rows_of(
+    trial: CoverageTrial, job: CoverageJob, results: Sequence[Array]
+) -> Iterator[CoverageRow]:
+    """A analysis is left out if most sets of mocks were refused."""
+    for i, analysis in enumerate(job.analyses):
+        scores = np.array(results)[:, :, :, i]
         own = scores[:, :, 0].reshape(-1, scores.shape[-1])
         accepted = own[np.isfinite(own[:, 0])]
         if len(accepted) < max(2, len(own) / 2):
             continue
         means, variances = accepted.mean(axis=0), accepted.var(axis=0, ddof=1) / len(accepted)
-        is_coverage = np.array([name.startswith(tuple(LEVELS)) for name in rehearsal.quantities])
+        is_coverage = np.array([name.startswith(tuple(LEVELS)) for name in trial.quantities])
         binomial = np.where(is_coverage, means * (1 - means), 0.0)
-        variances = np.maximum(variances, binomial / (len(accepted) * plan.vectors))
-        if plan.held_out:
-            variances += binomial / rehearsal.sample.independent
-        if plan.doubting:
+        variances = np.maximum(variances, binomial / (len(accepted) * job.vectors))
+        if job.held_out:
+            variances += binomial / trial.sample.independent
+        if job.varies_truth:
             variances += np.where(is_coverage, _mean_square(scores[:, :, 1] - scores[:, :, 0]), 0)
-        row: Row = {"mocks": plan.count, "source": HELD_OUT if plan.held_out else DRAWN}
-        row["method"] = contender.label
-        found = dict(zip(rehearsal.quantities, zip(means, variances, strict=True), strict=True))
+        row: CoverageRow = {"mocks": job.count, "source": HELD_OUT if job.held_out else DRAWN}
+        row["method"] = analysis.label
+        found = dict(zip(trial.quantities, zip(means, variances, strict=True), strict=True))
         for name in dict.fromkeys([*QUANTITIES, *found]):
             row[name], row[f"{name} error"] = float(found[name][0]), math.sqrt(found[name][1])
         row |= {"sets": len(accepted), "refused sets": len(own) - len(accepted)}
-        yield row | {"verdict": _verdict(row, rehearsal, plan)}
+        yield row | {"verdict": _verdict(row, trial, job)}
 
 
 def _mean_square(changes: Array) -> Array:
@@ -56,11 +57,11 @@ def _mean_square(changes: Array) -> Array:
     return products.mean(axis=0).clip(0) if len(products) else np.ones(changes.shape[-1])
 
 
-def _verdict(row: Row, rehearsal: Rehearsal, plan: Plan) -> str:
-    marginals = [_COVERAGE + region for region in rehearsal.singles + rehearsal.pairs]
+def _verdict(row: CoverageRow, trial: CoverageTrial, job: CoverageJob) -> str:
+    marginals = [_COVERAGE + region for region in trial.singles + trial.pairs]
     values, errors = (np.array([row[x + end] for x in marginals]) for end in ("", " error"))
     precise = 2 * max(errors.max(), row[f"{_COVERAGE} error"]) <= PRECISION
-    if not plan.held_out and rehearsal.truth_target.label == "diagonal":
+    if not job.held_out and trial.truth_target.label == "diagonal":
         return CANNOT_TELL
     for word, beyond in (("narrow", _LEAST - values), ("wide", values - _MOST)):
         if (beyond > (1 if precise else 2) * errors).any():
@@ -68,19 +69,19 @@ def _verdict(row: Row, rehearsal: Rehearsal, plan: Plan) -> str:
     return "covers" if precise else CANNOT_TELL
 
 
-def _least(row: Row, regions: Sequence[str]) -> str:
+def _least(row: CoverageRow, regions: Sequence[str]) -> str:
     """The name of the 95% coverage that is lowest among these regions."""
     return min((_COVERAGE + region for region in regions), key=row.__getitem__)
 
 
-def _cell(row: Row, name: str) -> str:
+def _cell(row: CoverageRow, name: str) -> str:
     return f"{row[name]:.3f} +- {row[f'{name} error']:.3f}"
 
 
-def main_table(rows: Sequence[Row], rehearsal: Rehearsal) -> str:
-    least = {"least 1-D": rehearsal.singles, "least 2-D": rehearsal.pairs}
+def main_table(rows: Sequence[CoverageRow], trial: CoverageTrial) -> str:
+    least = {"least 1-D": trial.singles, "least 2-D": trial.pairs}
     # With as many parameters as it has dimensions, a marginal is the joint region.
-    least = dict(list(least.items())[: len(rehearsal.names) - 1])
+    least = dict(list(least.items())[: len(trial.names) - 1])
     keys = ["mocks", "source", "method"]
     cells = [
         [
@@ -94,21 +95,21 @@ def main_table(rows: Sequence[Row], rehearsal: Rehearsal) -> str:
     return text_table(cells, [*keys, *QUANTITIES, *least, "verdict"])
 
 
-def marginal_table(rows: Sequence[Row], rehearsal: Rehearsal) -> str:
+def marginal_table(rows: Sequence[CoverageRow], trial: CoverageTrial) -> str:
     names = [*LEVELS, "errors"]
     cells = [
         [row["mocks"], row["method"], parameter, *(_cell(row, name + of) for name in names)]
         for row in rows
-        for parameter, of in zip(rehearsal.names, rehearsal.singles, strict=True)
+        for parameter, of in zip(trial.names, trial.singles, strict=True)
     ]
     return text_table(cells, ["mocks", "method", "parameter", *names])
 
 
-def best_rows(rows: Sequence[Row], rehearsal: Rehearsal) -> dict[int, Row | None]:
+def best_rows(rows: Sequence[CoverageRow], trial: CoverageTrial) -> dict[int, CoverageRow | None]:
     """For each number of mocks, the best log score among the methods that may be trusted."""
 
-    def may_cover(row: Row) -> bool:
-        name = _least(row, rehearsal.singles + rehearsal.pairs)
+    def may_cover(row: CoverageRow) -> bool:
+        name = _least(row, trial.singles + trial.pairs)
         # A large error must not excuse a low coverage.
         margin = min(2 * row[f"{name} error"], PRECISION / 2)
         return row[name] >= _LEAST - margin and not row["verdict"].startswith("too narrow")
@@ -123,7 +124,7 @@ def best_rows(rows: Sequence[Row], rehearsal: Rehearsal) -> dict[int, Row | None
     }
 
 
-def verdict_lines(best: dict[int, Row | None], rows: Sequence[Row]) -> str:
+def verdict_lines(best: dict[int, CoverageRow | None], rows: Sequence[CoverageRow]) -> str:
     lines = [f"Best log score among the forms whose 95% marginals cover {_LEAST}, within errors:"]
     for count, row in best.items():
         found = f"{row['method']}, with errors x {row['errors']:.2f}" if row else "none covers"

@@ -7,10 +7,8 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...output.files import text_table
-from ...stats.covariance.sample import SampleCovariance
-from ...stats.covariance.shrunk import ShrunkCovariance
+from ...stats.calibration.alpha_choice import cross_validated_alpha
 from ...stats.likelihood.method import Method
-from ...stats.likelihood.priors import LinearModel
 from ...stats.likelihood.residual_likelihood import make_likelihood
 from ...trials.marginals import score_marginals
 from ...trials.runner import Runner
@@ -18,7 +16,7 @@ from ...trials.scatter import held_out_scatter
 from .linear import LinearCase
 
 # The second trusts the smooth target as it stands, and so quotes errors that are too small.
-_METHODS = {form: Method(form, "cross_validate") for form in ("calibrated", "gaussian")}
+_FORMS = ("calibrated", "gaussian")
 _CLASSES = {"under 0.80": (0, 0.8), "0.80 to 0.90": (0.8, 0.9), "0.90 to 0.93": (0.9, 0.93)}
 _CLASSES["0.93 or more"] = (0.93, 1.1)
 _DATA_VECTORS = 200
@@ -26,11 +24,7 @@ _DATA_VECTORS = 200
 
 def alarm_table(runner: Runner, cases: Sequence[LinearCase]) -> str:
     """Group the flat-prior parameters by their real coverage, and count the warnings of each."""
-    experiments = {
-        (case.name, case.n, form): partial(_trial, case, method)
-        for case in cases
-        for form, method in _METHODS.items()
-    }
+    experiments = {(x.name, x.n, form): partial(_trial, x, form) for x in cases for form in _FORMS}
     results = runner.run(experiments)
     coverages, alarms = np.hstack([each.mean(axis=0)[:2] for each in results.values()])
     false_alarms = [x[:, 2, 0].mean() for key, x in results.items() if key[2] == "calibrated"]
@@ -48,22 +42,18 @@ def _rows(coverages: Array, alarms: Array) -> Iterator[list[object]]:
     for name, (low, high) in _CLASSES.items():
         rates = alarms[(low <= coverages) & (coverages < high)]
         if rates.size:
-            yield [
-                name,
-                rates.size,
-                *(f"{x:.2f}" for x in (rates.mean(), rates.min(), rates.max())),
-            ]
+            statistics = rates.mean(), rates.min(), rates.max()
+            yield [name, rates.size, *(f"{x:.2f}" for x in statistics)]
 
 
-def _trial(case: LinearCase, method: Method, rng: np.random.Generator) -> Array:
+def _trial(case: LinearCase, form: str, rng: np.random.Generator) -> Array:
     """For each flat-prior parameter: its coverage, whether it was named, and whether any was."""
-    problem, k = case.problem, case.problem.design.shape[1]
-    mocks, noise = np.split(problem.noise(case.n + _DATA_VECTORS, rng), [case.n])
-    sample, templates = SampleCovariance.from_mocks(mocks), problem.templates
-    shrunk = ShrunkCovariance.towards("smooth", sample, places=problem.places)
-    likelihood = make_likelihood(shrunk, method, templates)
-    levels = score_marginals(likelihood, problem.with_nuisance(noise, rng), range(k)).levels
-    method = Method(method.form, likelihood.alpha)  # type: ignore[attr-defined]
-    scatter = held_out_scatter(shrunk, method, LinearModel(templates, np.eye(templates.count)))
+    model, k = case.problem.model, case.problem.design.shape[1]
+    mocks, data = case.draw(rng)
+    shrunk = mocks.shrunk("smooth")
+    method = Method(form, cross_validated_alpha(shrunk))
+    likelihood = make_likelihood(shrunk, method, model.templates)
+    levels = score_marginals(likelihood, data, range(k)).levels
+    scatter = held_out_scatter(shrunk, method, model)
     too_small = (scatter.differs & (scatter.ratios < 1))[:k]
     return np.array([(levels < 0.95).mean(axis=0), too_small, np.full(k, scatter.differs.any())])

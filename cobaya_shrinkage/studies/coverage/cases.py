@@ -90,10 +90,10 @@ def synthetic_cases() -> Iterator[Case]:
     counts = Problem(means[:, None] * straight_line(_Z), np.diag(means), means=means)
     yield LinearCase("Poisson counts", counts, 30)
     yield LinearCase("25 boxes, 3 lines of sight", _line(0.5), 75, group_size=3)
-    places = np.linspace(-0.8, 0.8, 65)
-    bumps = np.exp(-(((_Z - places[:, None]) / 0.15) ** 2) / 2)
+    positions = np.linspace(-0.8, 0.8, 65)
+    bumps = np.exp(-(((_Z - positions[:, None]) / 0.15) ** 2) / 2)
     for n in (30, 120):
-        yield GridCase("weak bump", _line(0.7), n, np.linspace(0.1, 3, 30), places, bumps)
+        yield GridCase("weak bump", _line(0.7), n, np.linspace(0.1, 3, 30), positions, bumps)
 
 
 def survey_cases(survey: Survey) -> Iterator[Case]:

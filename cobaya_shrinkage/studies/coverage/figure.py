@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from matplotlib import ticker
-
+from ...commands.calibrate.plot import mark_mock_counts
 from ...output.figures import COLOURS, saved_figure
 from .methods import DIAGONAL, PAPER, SMOOTH
 
@@ -33,10 +32,8 @@ def plot_curves(rows: list[dict], methods: tuple[str, ...], stem: Path) -> None:
                     zorder=3 if method == SMOOTH else 2,
                     label=_LABELS.get(method, method),
                 )
-            axes.set(xscale="log", xlabel=f"mocks ({rows[0]['case']}, {rows[0]['bins']} bins)")
-            axes.xaxis.set_major_locator(ticker.FixedLocator(sorted({r["mocks"] for r in rows})))
-            axes.xaxis.set_major_formatter(ticker.ScalarFormatter())
-            axes.xaxis.set_minor_locator(ticker.NullLocator())
+            axes.set_xlabel(f"mocks ({rows[0]['case']}, {rows[0]['bins']} bins)")
+            mark_mock_counts(axes, sorted({row["mocks"] for row in rows}))
         errors.set(ylabel="quoted errors / ideal")
         coverage.set(ylabel="coverage of 95% intervals")
         figure.legend(*errors.get_legend_handles_labels(), loc="outside upper center", ncols=4)

@@ -1,22 +1,20 @@
 """A linear model: each set of mocks is fitted once, and scored on many other data vectors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError
-from ...stats.covariance.sample import SampleCovariance
-from ...stats.covariance.shrunk import ShrunkCovariance
-from ...stats.covariance.smooth.grids import Places
 from ...stats.likelihood.gaussian_equivalent import equivalent_covariance
-from ...stats.likelihood.method import Method
+from ...stats.likelihood.priors import constrained_count
 from ...stats.likelihood.residual_likelihood import Calibrated, ResidualLikelihood, make_likelihood
-from ...trials.marginals import Marginals, score_marginals
+from ...trials.analysis import TrialMocks, as_if_exact
+from ...trials.marginals import MarginalScores, score_marginals
 from ...trials.problems import Problem
-from .methods import ANALYTIC, EXPORTED, as_if_exact, prepare
+from .methods import ANALYTIC, CALIBRATED, EXPORTED, prepare
 
 # `scatter` is squared until it has been averaged.
 SCORES = ("95% 1-D", "95% 2-D", "68% 1-D", "68% 2-D", "errors", "scatter")
@@ -37,56 +35,53 @@ class LinearCase:
     def p(self) -> int:
         return len(self.problem.design)
 
-    def trial(self, methods: Sequence[str], rng: np.random.Generator) -> Array:
-        """Give `summary` for the true covariance and then each method, NaN where it is refused."""
-        problem, wanted = self.problem, range(self.problem.design.shape[1])
+    def draw(self, rng: np.random.Generator) -> tuple[TrialMocks, Array]:
+        """Draw one set of mocks, and the data vectors on which it is scored."""
+        problem = self.problem
         mocks, noise = np.split(problem.noise(self.n + _DATA_VECTORS, rng), [self.n])
         if self.group_size > 1:
             boxes = problem.noise(self.n // self.group_size, rng).repeat(self.group_size, axis=0)
             mocks = np.sqrt(_SHARED) * boxes + np.sqrt(1 - _SHARED) * mocks
-        data = problem.with_nuisance(noise, rng)
-        exact = make_likelihood(*as_if_exact(problem.covariance), problem.templates)
-        ideal = score_marginals(exact, data, wanted)
-        # A bin that is empty in every mock is refused, so a user cuts it.
-        kept = np.ptp(mocks, axis=0) > 0
-        sample = SampleCovariance.from_mocks(mocks[:, kept], group_size=self.group_size)
-        places = Places(*(each[kept] for each in problem.places or Places.in_order(self.p)))
-        templates = replace(problem.templates, columns=problem.templates.columns[kept])
-        likelihoods = self._analytic(sample) if ANALYTIC in methods else {}
-        for name in (name for name in methods if name not in (ANALYTIC, EXPORTED)):
-            with suppress(InputError):
-                shrunk, method = prepare(name, sample, places, self._constrained(exact), rng)
-                likelihoods[name] = make_likelihood(shrunk, method, templates)
-        scores = np.tile(summary(ideal, ideal), (1 + len(methods), 1))
-        for i, name in enumerate(methods, start=1):
-            scores[i] = np.nan
-            if name in likelihoods:
-                scores[i] = summary(
-                    score_marginals(likelihoods[name], data[:, kept], wanted), ideal
-                )
-        return scores
+        return TrialMocks(mocks, problem.places, self.group_size), problem.with_nuisance(noise, rng)
 
-    def _analytic(self, sample: SampleCovariance) -> dict[str, ResidualLikelihood]:
+    def trial(self, methods: Sequence[str], rng: np.random.Generator) -> Array:
+        """Score the methods on one set of mocks, and return their `score_table`."""
+        templates, wanted = self.problem.templates, range(self.problem.design.shape[1])
+        mocks, data = self.draw(rng)
+        exact = make_likelihood(*as_if_exact(self.problem.covariance), templates)
+        n_params = round(constrained_count(templates, exact.basis.rotate))
+        likelihoods = self._analytic(mocks) if ANALYTIC in methods else {}
+        for name in methods:
+            if name not in (ANALYTIC, EXPORTED):
+                with suppress(InputError):
+                    shrunk, method = prepare(name, mocks, n_params, rng)
+                    likelihoods[name] = mocks.likelihood(shrunk, method, templates)
+        kept = data[:, mocks.kept]
+        found = {name: score_marginals(each, kept, wanted) for name, each in likelihoods.items()}
+        return score_table(methods, found, score_marginals(exact, data, wanted))
+
+    def _analytic(self, mocks: TrialMocks) -> dict[str, ResidualLikelihood]:
         """Give the calibrated form under the analytic target, and the Gaussian that it exports."""
         if self.problem.components is None:
             return {}
-        shrunk = ShrunkCovariance.towards(self.problem.components, sample)
-        templates = self.problem.templates
-        calibrated = make_likelihood(shrunk, Method("calibrated", "cross_validate"), templates)
+        shrunk, templates = mocks.shrunk(self.problem.components), self.problem.templates
+        calibrated = mocks.likelihood(shrunk, CALIBRATED, templates)
         assert isinstance(calibrated, Calibrated)
         exported = as_if_exact(equivalent_covariance(calibrated, shrunk))
-        return {ANALYTIC: calibrated, EXPORTED: make_likelihood(*exported, templates)}
-
-    @staticmethod
-    def _constrained(exact: ResidualLikelihood) -> int:
-        """The number of amplitudes that the data measure, rather than their priors."""
-        assert exact.rotated is not None
-        columns, flat = exact.rotated.columns, exact.rotated.n_flat
-        gains = np.linalg.svd(np.linalg.qr(columns)[1][flat:, flat:], compute_uv=False) ** 2
-        return flat + round((gains / (1 + gains)).sum())
+        return {ANALYTIC: calibrated, EXPORTED: mocks.likelihood(*exported, templates)}
 
 
-def summary(found: Marginals, ideal: Marginals) -> Array:
+def score_table(
+    methods: Sequence[str], found: Mapping[str, MarginalScores], ideal: MarginalScores
+) -> Array:
+    """Give a row for the true covariance, and one for each method: NaN if it was refused."""
+    first = _summary(ideal, ideal)
+    refused = np.full_like(first, np.nan)
+    rows = [_summary(found[name], ideal) if name in found else refused for name in methods]
+    return np.array([first, *rows])
+
+
+def _summary(found: MarginalScores, ideal: MarginalScores) -> Array:
     """Give the SCORES, which are means over parameters or pairs, and then those OF_EACH."""
     errors = found.errors.mean(axis=0) / ideal.errors.mean(axis=0)
     scatter = (found.offsets**2).mean(axis=0) / (ideal.errors**2).mean(axis=0)

@@ -10,7 +10,7 @@ from scipy.special import roots_legendre
 
 from ...common.arrays import Array
 from ...common.extras import import_extra
-from ...output.files import replaced
+from ...output.files import save_archive
 
 OMEGA_M, SIGMA8 = 0.28, 0.86
 FIXED = {"Omega_b": 0.046, "h": 0.7, "n_s": 0.96}
@@ -53,7 +53,8 @@ def simulate(count: int, seed: int, nside: int = 192, gaussian: bool = False) ->
     """Each mock has a sky of its own. Gaussian fields of the same spectra serve as a control."""
     glass, healpy = (import_extra(name, "study", _PURPOSE) for name in ("glass", "healpy"))
     distributions = _DISTRIBUTIONS / (_DISTRIBUTIONS.sum(axis=1, keepdims=True) * _Z[1])
-    ells, lmax, mask = np.arange(2, 5 * nside // 2), 2 * nside - 1, _mask(nside)
+    ells, lmax = np.arange(2, 5 * nside // 2), 2 * nside - 1
+    mask = _mask(nside)
     edges = np.geomspace(nside / 8, lmax + 1, 9).round()
     measured = np.arange(lmax + 1)
     weights = (2 * measured + 1) * ((measured >= edges[:-1, None]) & (measured < edges[1:, None]))
@@ -106,15 +107,8 @@ def simulate(count: int, seed: int, nside: int = 192, gaussian: bool = False) ->
 def stored_or_simulated(path: Path, seed: int) -> LognormalSurvey:
     """Read the study's mocks from this file. If it is missing, make them and store them there."""
     if not path.exists():
-        survey = simulate(_STUDY_MOCKS, seed)
-        with replaced(path) as partial:
-            save(survey, partial)
+        save_archive(path, vars(simulate(_STUDY_MOCKS, seed)))
     return load(path)
-
-
-def save(survey: LognormalSurvey, path: Path | str) -> None:
-    with Path(path).open("wb") as file:
-        np.savez(file, **vars(survey))
 
 
 def load(path: Path | str) -> LognormalSurvey:

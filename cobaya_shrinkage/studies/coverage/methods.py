@@ -1,7 +1,5 @@
 """The methods that are compared. NERCOME and tapering exist only here."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...common.arrays import Array
@@ -9,38 +7,36 @@ from ...stats.covariance.sample import SampleCovariance
 from ...stats.covariance.shrunk import ShrunkCovariance
 from ...stats.covariance.smooth.grids import Places
 from ...stats.likelihood.method import Method
+from ...trials.analysis import TrialMocks, as_if_exact
 
 SMOOTH, DIAGONAL, PAPER, PERCIVAL = "smooth", "diagonal", "paper's method", "Percival 2022"
 LEDOIT_WOLF, NERCOME, TAPERING = "Ledoit-Wolf", "NERCOME", "tapering"
 ANALYTIC, EXPORTED = "analytic", "analytic, exported"
+BESIDE_SMOOTH = (DIAGONAL, PAPER, PERCIVAL)
+OURS = (SMOOTH, *BESIDE_SMOOTH, ANALYTIC, EXPORTED)
+ALL = (SMOOTH, *BESIDE_SMOOTH, LEDOIT_WOLF, NERCOME, TAPERING)
+CALIBRATED = Method("calibrated", "cross_validate")
 _NERCOME_SPLITS = 30
 _TAPER_LENGTHS = (2, 4, 8, 16, 32, 64)
 _TAPER_FOLDS = 4
 
 
 def prepare(
-    name: str, sample: SampleCovariance, places: Places, n_params: int, rng: np.random.Generator
+    name: str, mocks: TrialMocks, n_params: int, rng: np.random.Generator
 ) -> tuple[ShrunkCovariance, Method]:
-    estimators: dict[str, Callable[[], Array]] = {
-        NERCOME: lambda: nercome(sample, rng),
-        TAPERING: lambda: tapered(sample, places),
-    }
-    if name in estimators:
-        return as_if_exact(estimators[name]())
+    """Return the covariance and the method that go by this name, for one set of mocks."""
+    if name == NERCOME:
+        return as_if_exact(nercome(mocks.sample, rng))
+    if name == TAPERING:
+        return as_if_exact(tapered(mocks.sample, mocks.places))
     methods = {
-        SMOOTH: Method("calibrated", "cross_validate"),
-        DIAGONAL: Method("calibrated", "cross_validate"),
+        SMOOTH: CALIBRATED,
+        DIAGONAL: CALIBRATED,
         PAPER: Method(),
         PERCIVAL: Method("percival", "none", n_params=n_params),
         LEDOIT_WOLF: Method("gaussian", "ledoit_wolf"),
     }
-    target = "smooth" if name == SMOOTH else "diagonal"
-    return ShrunkCovariance.towards(target, sample, places=places), methods[name]
-
-
-def as_if_exact(covariance: Array) -> tuple[ShrunkCovariance, Method]:
-    sample = SampleCovariance.exact(covariance)
-    return ShrunkCovariance.towards("diagonal", sample), Method("gaussian", "none")
+    return mocks.shrunk("smooth" if name == SMOOTH else "diagonal"), methods[name]
 
 
 def nercome(sample: SampleCovariance, rng: np.random.Generator) -> Array:

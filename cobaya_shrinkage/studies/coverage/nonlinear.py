@@ -9,15 +9,14 @@ from scipy.special import softmax
 
 from ...common.arrays import Array
 from ...common.errors import InputError
-from ...stats.covariance.sample import SampleCovariance
 from ...stats.covariance.shrunk import ShrunkCovariance
-from ...stats.covariance.smooth.grids import Places
 from ...stats.likelihood.method import Method
 from ...stats.likelihood.residual_likelihood import FixedAlpha, ResidualLikelihood, make_likelihood
-from ...trials.marginals import Marginals
+from ...trials.analysis import TrialMocks, as_if_exact
+from ...trials.marginals import MarginalScores
 from ...trials.problems import Problem
-from .linear import summary
-from .methods import ANALYTIC, EXPORTED, PAPER, as_if_exact, prepare
+from .linear import score_table
+from .methods import ANALYTIC, EXPORTED, PAPER, prepare
 
 _DATA_VECTORS = 12
 
@@ -33,7 +32,7 @@ class GridCase:
     problem: Problem
     n: int
     amplitudes: Array
-    places: Array
+    positions: Array
     shapes: Array
 
     @property
@@ -45,25 +44,23 @@ class GridCase:
         problem, means = self.problem, self.amplitudes[:, None, None] * self.shapes
         mocks, noise = np.split(problem.noise(self.n + _DATA_VECTORS, rng), [self.n])
         truths = rng.integers(means.shape[:2], size=(_DATA_VECTORS, 2))
-        data, ties = means[tuple(truths.T)] + noise, rng.random((_DATA_VECTORS, 3))
-        sample, places = (
-            SampleCovariance.from_mocks(mocks),
-            problem.places or Places.in_order(self.p),
-        )
+        data = means[tuple(truths.T)] + noise
+        ties = rng.random((_DATA_VECTORS, 3))
+        drawn = TrialMocks(mocks, problem.places)
 
-        def marginals(shrunk: ShrunkCovariance, method: Method) -> Marginals:
+        def marginals(shrunk: ShrunkCovariance, method: Method) -> MarginalScores:
             rows = zip(self._posteriors(shrunk, method, data), truths, ties, strict=True)
-            return Marginals(*map(np.array, zip(*(self._score(*row) for row in rows), strict=True)))
+            scores = [self._score(*row) for row in rows]
+            return MarginalScores(*map(np.array, zip(*scores, strict=True)))
 
-        ideal = marginals(*as_if_exact(problem.covariance))
-        scores = np.tile(summary(ideal, ideal), (1 + len(methods), 1))
-        scores[1:] = np.nan
-        for i, name in enumerate(methods, start=1):
-            # Integrating over alpha at every point of the grid would take most of the study.
+        found = {}
+        for name in methods:
+            # These cases have no analytic target, and integrating over alpha at every point of
+            # the grid would take most of the study.
             if name not in (PAPER, ANALYTIC, EXPORTED):
                 with suppress(InputError):
-                    scores[i] = summary(marginals(*prepare(name, sample, places, 2, rng)), ideal)
-        return scores
+                    found[name] = marginals(*prepare(name, drawn, 2, rng))
+        return score_table(methods, found, marginals(*as_if_exact(problem.covariance)))
 
     def _posteriors(self, shrunk: ShrunkCovariance, method: Method, data: Array) -> list[Array]:
         broadband, slopes = self.problem.nuisance, np.gradient(self.shapes, axis=0)
@@ -75,10 +72,8 @@ class GridCase:
         posteriors = [self._posterior(pilot, each) for each in data]
         if not calibrated:
             return posteriors
-        fixed, bests = (
-            replace(method, shrinkage=pilot.alpha),
-            [each.max(axis=0).argmax() for each in posteriors],
-        )
+        fixed = replace(method, shrinkage=pilot.alpha)
+        bests = [each.max(axis=0).argmax() for each in posteriors]
         columns = (np.column_stack([self.shapes[best], slopes[best]]) for best in bests)
         likelihoods = (make_likelihood(shrunk, fixed, broadband, each) for each in columns)
         return list(map(self._posterior, likelihoods, data))
@@ -89,10 +84,10 @@ class GridCase:
         return softmax(log_likes).reshape(len(self.amplitudes), -1)
 
     def _score(self, masses: Array, truth: Array, ties: Array) -> tuple[list[float], ...]:
-        """A row of Marginals. `ties` place the truth within its cell of the grid."""
+        """A row of MarginalScores. `ties` place the truth within its cell of the grid."""
         own = masses[tuple(truth)]
         levels, errors, offsets = [], [], []
-        for axis, values in enumerate((self.amplitudes, self.places)):
+        for axis, values in enumerate((self.amplitudes, self.positions)):
             marginal, index = masses.sum(axis=1 - axis), truth[axis]
             levels.append(abs(2 * (marginal[:index].sum() + ties[axis] * marginal[index]) - 1))
             errors.append(np.sqrt(marginal @ (values - marginal @ values) ** 2))

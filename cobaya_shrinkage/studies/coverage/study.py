@@ -16,22 +16,9 @@ from .cases import Case, Survey, survey_cases, synthetic_cases
 from .figure import plot_curves
 from .linear import OF_EACH, SCORES, LinearCase
 from .lognormal import stored_or_simulated
-from .methods import (
-    ANALYTIC,
-    DIAGONAL,
-    EXPORTED,
-    LEDOIT_WOLF,
-    NERCOME,
-    PAPER,
-    PERCIVAL,
-    SMOOTH,
-    TAPERING,
-)
+from .methods import ALL, ANALYTIC, BESIDE_SMOOTH, EXPORTED, OURS, SMOOTH
 from .tomographic import lognormal_cases, tomographic_cases
 
-_BESIDE_SMOOTH = (DIAGONAL, PAPER, PERCIVAL)
-OURS = (SMOOTH, *_BESIDE_SMOOTH, ANALYTIC, EXPORTED)
-ALL = (SMOOTH, *_BESIDE_SMOOTH, LEDOIT_WOLF, NERCOME, TAPERING)
 EXACT = "true covariance"
 _COUNTS = (20, 40, 80, 160, 320, 640, 1280)
 # The others are asked to match the smooth target at this number of mocks.
@@ -39,7 +26,7 @@ _FEW = 40
 
 
 @dataclass(frozen=True)
-class Choices:
+class CoverageOptions:
     """What the flags ask for. `only` are words, of which the name of a case must hold one."""
 
     survey: Path | None = None
@@ -48,22 +35,12 @@ class Choices:
     warnings: bool = False
 
 
-def coverage_study(runner: Runner, choices: Choices, folder: Path, force: bool) -> str:
+def coverage_study(runner: Runner, flags: CoverageOptions, folder: Path, force: bool) -> str:
     """Run the chosen cases, write their tables to `folder`, and return those as text."""
     check_free(folder, force)
-    folder_of_survey, lognormal, only = choices.survey, choices.lognormal, choices.only
-    cases: list[Case] = list(synthetic_cases())
-    curves: list[Case] = []
-    if lognormal is not None:
-        cases = [*lognormal_cases(stored_or_simulated(lognormal, runner.seed)), *cases]
-    if folder_of_survey is not None:
-        survey = Survey.read(folder_of_survey)
-        cases = [*survey_cases(survey), *tomographic_cases(folder_of_survey), *cases]
-        problems = {"BOSS P0 + P2": survey.multipoles(), "BOSS xi0": survey.monopole()}
-        curves = [LinearCase(name, each, n) for name, each in problems.items() for n in _COUNTS]
-    if only:
-        cases, curves = _chosen(cases, only), []
-    rows, curve_rows = _run(runner, cases, OURS), _run(runner, curves, ALL) if curves else []
+    cases, curves = _cases(flags, runner.seed)
+    rows = _run(runner, cases, OURS)
+    curve_rows = _run(runner, curves, ALL) if curves else []
     sections = [
         f"{runner.replications} sets of mocks for each row, seed {runner.seed}. Coverage of the "
         "1-D and 2-D marginals, and that of the worst parameter; errors are over those from the "
@@ -77,7 +54,7 @@ def coverage_study(runner: Runner, choices: Choices, folder: Path, force: bool) 
             "scatter of the estimates is over that under the true covariance.",
             _lensing_table(rows),
         ]
-    if choices.warnings:
+    if flags.warnings:
         plain = [x for x in cases if isinstance(x, LinearCase) and x.problem.places is not None]
         sections.append(alarm_table(runner, plain))
     folder.mkdir(parents=True, exist_ok=True)
@@ -91,7 +68,7 @@ def coverage_study(runner: Runner, choices: Choices, folder: Path, force: bool) 
             f"quoted errors and the real scatter are as small as the smooth target's with {_FEW}.",
             _comparison(curve_rows),
         ]
-    elif folder_of_survey is None:
+    elif flags.survey is None:
         sections.append("The survey cases and the comparison were left out: give --survey.")
     text = "\n\n".join(sections)
     (folder / "coverage.md").write_text(text + "\n", encoding="utf-8")
@@ -106,6 +83,20 @@ def mocks_needed(counts: Array, errors: Array, goal: float) -> float | None:
     pair = [reached[0], max(reached[0] - 1, 0)]
     excess = np.log((np.append(errors[pair], goal) - 1).clip(1e-3))
     return float(np.exp(np.interp(excess[2], excess[:2], np.log(counts[pair]))))
+
+
+def _cases(flags: CoverageOptions, seed: int) -> tuple[list[Case], list[Case]]:
+    """Return the cases of the main table, and those of the curves against the number of mocks."""
+    cases: list[Case] = list(synthetic_cases())
+    curves: list[Case] = []
+    if flags.lognormal is not None:
+        cases = [*lognormal_cases(stored_or_simulated(flags.lognormal, seed)), *cases]
+    if flags.survey is not None:
+        survey = Survey.read(flags.survey)
+        cases = [*survey_cases(survey), *tomographic_cases(flags.survey), *cases]
+        problems = {"BOSS P0 + P2": survey.multipoles(), "BOSS xi0": survey.monopole()}
+        curves = [LinearCase(name, each, n) for name, each in problems.items() for n in _COUNTS]
+    return (_chosen(cases, flags.only), []) if flags.only else (cases, curves)
 
 
 def _run(runner: Runner, cases: Sequence[Case], methods: Sequence[str]) -> list[dict]:
@@ -169,11 +160,11 @@ def _table(rows: list[dict]) -> str:
             f"{by_method[SMOOTH]['least 95% 1-D']:.3f}",
             "{:.2f}, {:.2f}".format(*(by_method[SMOOTH][name] for name in SCORES[2:4])),
             f"{by_method[SMOOTH]['errors']:.2f}",
-            *(_brief(by_method.get(method)) for method in _BESIDE_SMOOTH),
+            *(_brief(by_method.get(method)) for method in BESIDE_SMOOTH),
         ]
         for key, by_method in cases.items()
     ]
-    return text_table(cells, ["case", "p", "n", "95%", "worst", "68%", "errors", *_BESIDE_SMOOTH])
+    return text_table(cells, ["case", "p", "n", "95%", "worst", "68%", "errors", *BESIDE_SMOOTH])
 
 
 def _comparison(rows: list[dict]) -> str:

@@ -3,47 +3,48 @@
 import logging
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from cobaya.run import run
+from cobaya.theory import Provider
 
 from ...commands.fit_linear import fit_linear
 from ...common.arrays import Array
 from ...model.chains import quiet_getdist
 from ...output.figures import COLOURS, COLUMN_WIDTH, saved_figure
-from ...trials.problems import autoregressive, straight_line
+from ...trials.problems import Problem, autoregressive, straight_line
 from ...trials.runner import Runner
 from . import published
-from .exponential import PRIOR_WIDTH, TRUTH, Z, exponential_mean
 
-N_SIMS, RHO = 80, 0.7
+N_SIMS = 80
+Z = np.linspace(-1, 1, 40)
+LINE = Problem(straight_line(Z), autoregressive(len(Z), 0.7))
+TRUTH = np.array([0.2, 0.8])
+PRIOR_WIDTH = 2.0
 LINEAR_TRUTH = np.array([0.0, 1.0])
 _NAMES = ("theta0", "theta1", "alpha")
 _COLUMNS = ("mean", "sd", "2.5%", "97.5%")
 
 
-def noise(rng: np.random.Generator) -> Array:
-    """One row for the data, then the mocks."""
-    root = np.linalg.cholesky(autoregressive(len(Z), RHO))
-    return rng.standard_normal((N_SIMS + 1, len(Z))) @ root.T
+def exponential_mean(theta: Array) -> Array:
+    """Return the mean of the second example. `theta` may hold a row for each point."""
+    return np.exp(theta @ LINE.design.T)
 
 
-def linear_example(runner: Runner) -> Iterator[dict[str, Any]]:
-    vectors, design = noise(runner.generator("linear example")), straight_line(Z)
+def linear_example(runner: Runner) -> Iterator[dict]:
+    vectors = LINE.noise(N_SIMS + 1, runner.generator("linear example"))
+    data = LINE.design @ LINEAR_TRUTH + vectors[0]
     for form in ("sellentin_heavens", "gaussian"):
-        posterior = fit_linear(
-            design @ LINEAR_TRUTH + vectors[0], design, mocks=vectors[1:], form=form
-        )
+        posterior = fit_linear(data, LINE.design, mocks=vectors[1:], form=form)
         deviations = np.sqrt(posterior.covariance.diagonal())
         summaries = [*np.column_stack([posterior.mean, deviations, posterior.interval()])]
         summaries.append([posterior.alpha_mean, None, *posterior.alpha_interval()])
         yield from _rows("linear", form, LINEAR_TRUTH, summaries)
 
 
-def exponential_example(runner: Runner, folder: Path) -> Iterator[dict[str, Any]]:
+def exponential_example(runner: Runner, folder: Path) -> Iterator[dict]:
     """Through Cobaya's MCMC. Also draws the paper's figure of the fit."""
-    vectors = noise(runner.generator("exponential example"))
+    vectors = LINE.noise(N_SIMS + 1, runner.generator("exponential example"))
     data = exponential_mean(TRUTH) + vectors[0]
     prior = {"prior": {"dist": "norm", "loc": 0, "scale": PRIOR_WIDTH}, "ref": 0.5, "proposal": 0.2}
     prediction = {"kind": "function", "function": _predict, "params": list(_NAMES[:2])}
@@ -72,11 +73,11 @@ def exponential_example(runner: Runner, folder: Path) -> Iterator[dict[str, Any]
     return _rows("exponential", "sellentin_heavens", TRUTH, summaries)
 
 
-def _predict(provider: Any, theta0: float, theta1: float) -> Array:
+def _predict(provider: Provider, theta0: float, theta1: float) -> Array:
     return exponential_mean(np.array([theta0, theta1]))
 
 
-def _rows(example: str, form: str, truth: Array, summaries: list[Any]) -> Iterator[dict[str, Any]]:
+def _rows(example: str, form: str, truth: Array, summaries: list) -> Iterator[dict]:
     for name, true, ours in zip(_NAMES, [*truth, None], summaries, strict=True):
         paper = published.APPENDIX[example, form, name]
         yield {

@@ -2,7 +2,6 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -58,7 +57,7 @@ def _table(entries: list[Entry]) -> str:
     return text_table(rows.values(), ["", *dict.fromkeys(entry.column for entry in entries)])
 
 
-def _examples(rows: list[dict[str, Any]]) -> str:
+def _examples(rows: list[dict]) -> str:
     def number(value: float | None) -> str:
         return "-" if value is None else f"{value:.2f}"
 

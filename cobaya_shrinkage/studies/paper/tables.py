@@ -8,8 +8,8 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...stats.covariance.shrunk import ShrunkCovariance
-from ...stats.covariance.targets import make_target
 from ...stats.likelihood.method import Method
+from ...trials.analysis import as_if_exact
 from ...trials.problems import Problem
 from ...trials.runner import Runner, mean_and_error
 from . import published
@@ -50,8 +50,8 @@ def simulate(runner: Runner) -> dict[Scenario, Array]:
 
 def _replicate(problem: Problem, n: int, rng: np.random.Generator) -> Array:
     sample, data = problem.draw(n, rng)
-    shrunk = ShrunkCovariance(sample, make_target("spherical", sample))
-    scores = [problem.oracle(data, rng)]
+    shrunk = ShrunkCovariance.towards("spherical", sample)
+    scores = [problem.score(*as_if_exact(problem.covariance), data, rng)]
     scores += [problem.score(shrunk, method, data, rng) for method in METHODS.values()]
     quad = (shrunk.spectrum.rotate(data) ** 2 / shrunk.spectrum.eigenvalues).sum()
     return np.array([[*score, shrunk.condition_number(score.alpha), quad] for score in scores])
