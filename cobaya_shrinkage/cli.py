@@ -11,6 +11,7 @@ from .trials.runner import Runner
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the subcommand that the arguments name, and return the exit status."""
     arguments = _parser().parse_args(argv)
     with collected_warnings() as warnings:
         try:

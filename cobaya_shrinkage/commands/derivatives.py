@@ -1,4 +1,4 @@
-"""`cobaya-shrinkage derivatives`."""
+"""`cobaya-shrinkage derivatives`: the file of derivatives that the calibrated form needs."""
 
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from ..output.numbers import number
 
 
 def write_derivatives(file: Path, chain: str | None, output: Path | None, force: bool) -> str:
-    """One file for each likelihood that names one in `derivatives`, or else for each of them."""
+    """Write a file for each likelihood that names one in `derivatives`, or else for them all."""
     instances = load_instances(for_predictions(read_input(file)))
     instances = [each for each in instances if each.block.derivatives] or instances
     if output is not None and len(instances) > 1:
@@ -51,7 +51,7 @@ def write_derivatives(file: Path, chain: str | None, output: Path | None, force:
 
 
 def chosen_point(instance: Instance, chain: str | None) -> Point:
-    """The reference point, or the best fit of a chain."""
+    """Return the reference point, or the best fit of a chain."""
     point = reference_point(instance.model)
     if chain is None:
         return point

@@ -1,4 +1,7 @@
-"""The Beta prior in terms of logit(alpha), and where alpha's posterior is likely to lie."""
+"""The Beta prior in terms of logit(alpha), and where alpha's posterior is likely to lie.
+
+See "Integrating" in docs/method.md, and section 4.2 of the paper.
+"""
 
 from typing import NamedTuple
 
@@ -13,27 +16,33 @@ Beta = tuple[float, float]
 
 
 class LogitRange(NamedTuple):
+    """The mean and the standard deviation of logit(alpha)."""
+
     centre: float
     width: float
 
 
 def alpha_and_rest(logit: Array) -> tuple[Array, Array]:
-    """Columns of alpha and 1 - alpha, kept far enough from zero for 1 / variance to be finite."""
+    """Return columns of alpha and 1 - alpha, far enough from zero for 1 / variance to be finite."""
     logit = logit.clip(-300, 300)[:, None]
     return expit(logit), expit(-logit)
 
 
 def log_prior_of_logit(logit: Array, beta: Beta) -> Array:
+    """Return ln of the Beta prior, as a normalised density in logit(alpha)."""
     return beta[0] * log_expit(logit) + beta[1] * log_expit(-logit) - betaln(*beta)
 
 
 def power_at_one(form: Form, p: int, rank: int, beta: Beta) -> float:
-    """As alpha -> 1, the posterior mass above alpha goes like (1 - alpha) to this power."""
+    """Return the power of 1 - alpha with which the posterior mass above alpha vanishes at 1.
+
+    Unless it is positive, the posterior is improper: see "Where the method fails".
+    """
     return beta[1] + ((form.exponent - p + rank) / 2 if rank < p else 0.0)
 
 
 def typical_posterior(spectrum: Basis, form: Form, n: int, beta: Beta) -> LogitRange:
-    """The posterior of logit(alpha) for data like an average held-out mock.
+    """Locate the posterior of logit(alpha) for data like an average held-out mock.
 
     It needs no prediction, so it can place a chain's start and the quadrature nodes.
     """

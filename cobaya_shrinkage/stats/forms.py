@@ -1,15 +1,17 @@
-"""ln L as a function of the quadratic form q."""
+"""ln L as a function of the quadratic form q. See "Forms" in docs/method.md."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from ..common.arrays import Array
 
 FORMS = ("sellentin_heavens", "gaussian", "hartlap", "percival", "calibrated")
+# One number, or many at once.
+Numbers = TypeVar("Numbers", float, Array)
 
 
 @dataclass(frozen=True)
@@ -25,16 +27,19 @@ class Form:
 
     @cached_property
     def is_gaussian(self) -> bool:
+        """Say whether ln L is linear in q."""
         return self.exponent == math.inf
 
-    def log_density(self, quad: Any) -> Any:
+    def log_density(self, quad: Numbers) -> Numbers:
+        """Return ln L + (ln det Sigma) / 2 at this q, or at each of several."""
         if self.is_gaussian:
             return self.constant - quad / (2 * self.width)
-        log1p = math.log1p if isinstance(quad, float) else np.log1p  # math is faster for one
-        return self.constant - self.exponent / 2 * log1p(quad / self.width)
+        if isinstance(quad, float):  # math is faster for one number
+            return self.constant - self.exponent / 2 * math.log1p(quad / self.width)
+        return self.constant - self.exponent / 2 * np.log1p(quad / self.width)
 
     def integrated(self, k: int) -> "Form":
-        """The plain integral over k amplitudes, each of which adds its square to q."""
+        """Integrate over k flat amplitudes, each of which adds its square to q ("Integrating")."""
         if self.is_gaussian:
             volume = k / 2 * math.log(2 * math.pi * self.width)
         else:
@@ -43,11 +48,11 @@ class Form:
         return Form(self.constant + volume, self.exponent - k, self.width)
 
     def scale_mixture(self, quad: Array, gains: Array, excess: Array) -> tuple[Array, Array]:
-        """Terms of the integral over amplitudes b with unit Gaussian priors.
+        """Return the terms of the integral over amplitudes b with unit Gaussian priors.
 
-        There q = quad + sum((sqrt(excess) - sqrt(gains) b)^2). A t form is a Gamma mixture
-        of Gaussians exp(-g q / 2), and each of those integrates in closed form. Returns
-        nodes g and the logarithms of their terms, along a new last axis.
+        There q = quad + sum((sqrt(excess) - sqrt(gains) b)^2). A t form is a Gamma mixture of
+        Gaussians exp(-g q / 2), and each of those integrates in closed form ("Integrating"). The
+        nodes g and the logarithms of their terms lie along a new last axis.
         """
         precision, log_mixing = self.mixing(quad, quad + excess.sum(axis=-1), excess.shape[-1])
         stiffness = 1 + precision[..., None] * gains[..., None, :]
@@ -55,11 +60,12 @@ class Form:
         log_terms = log_mixing - (precision * misfit + np.log(stiffness).sum(axis=-1)) / 2
         return precision, log_terms
 
-    def mixing(self, least: Any, most: Any, count: int) -> tuple[Array, Array]:
-        """Nodes g and ln(weights) that make the form a sum of exp(-g q / 2), along a new last axis.
+    def mixing(self, least: float | Array, most: float | Array, count: int) -> tuple[Array, Array]:
+        """Return nodes g and ln(weights) that make the form a sum of exp(-g q / 2).
 
-        They serve for an integral over `count` amplitudes that bring q from `most` to `least`:
-        a trapezoid rule in ln g, from below the integrand's first peak to above its last.
+        They lie along a new last axis, and serve for an integral over `count` amplitudes that bring
+        q from `most` to `least`: a trapezoid rule in ln g, from below the integrand's first peak to
+        above its last.
         """
         if self.is_gaussian:
             return np.full((*np.shape(least), 1), 1 / self.width), np.array([self.constant])
@@ -78,16 +84,17 @@ class Form:
 
 
 def hartlap_factor(n: int, p: int) -> float:
-    """Multiplies S^-1 to make it unbiased."""
+    """Return the factor that makes S^-1 unbiased (section 2.2 of the paper)."""
     return (n - p - 2) / (n - 1)
 
 
 def dodelson_schneider_factor(n: int, p: int, n_params: int) -> float:
-    """By how much the noise in S raises the variance of the best fit."""
+    """Return the factor by which the noise in S raises the variance of the best fit."""
     return 1 + (n - p - 2) / ((n - p - 1) * (n - p - 4)) * (p - n_params)
 
 
 def make_form(name: str, n: int, p: int, n_params: int | None = None) -> Form:
+    """Build the form of this name for n mocks of p bins. Only `percival` reads `n_params`."""
     if name == "sellentin_heavens":
         constant = math.lgamma(n / 2) - p / 2 * math.log(math.pi * (n - 1))
         return Form(constant - (math.lgamma((n - p) / 2) if n > p else 0.0), n, n - 1)

@@ -1,1 +1,4 @@
-"""Monte Carlo: the tables of the paper, and the coverage of each form."""
+"""The Monte Carlo studies that the manual quotes, on problems of our own.
+
+`paper` recomputes the paper's tables, and `coverage` compares the forms and the targets.
+"""

@@ -25,7 +25,11 @@ MOST_PAIRED = 6
 
 @dataclass(frozen=True)
 class CoverageJob:
-    """One job: `sets` sets of `count` mocks, each scored on `vectors` data vectors."""
+    """A job of `sets` sets of `count` mocks, each scored on `vectors` data vectors.
+
+    They are the user's own mocks if `held_out`, and otherwise Gaussian draws. One that
+    `varies_truth` also measures how much the scores depend on the unknown true covariance.
+    """
 
     count: int
     analyses: tuple[Analysis, ...]
@@ -37,7 +41,10 @@ class CoverageJob:
 
 @dataclass(frozen=True)
 class CoverageTrial:
-    """`truth` is the root of the stand-in covariance, made from `sample` with `truth_target`."""
+    """The user's linearised problem, with a stand-in for its true covariance.
+
+    `truth` is the root of that stand-in, which was made from `sample` with `truth_target`.
+    """
 
     model: LinearModel
     names: tuple[str, ...]
@@ -48,23 +55,25 @@ class CoverageTrial:
 
     @property
     def singles(self) -> list[str]:
+        """List the endings that name the quantities of each parameter."""
         return [f" of {name}" for name in self.names]
 
     @property
     def pairs(self) -> list[str]:
+        """List the endings that name the quantities of each pair of parameters."""
         return [f" of {a} and {b}" for a, b in combinations(self.names[:MOST_PAIRED], 2)]
 
     @property
     def quantities(self) -> list[str]:
-        """Those with no suffix are of the joint region."""
+        """Name the scores in their order. Those with no ending are of the joint region."""
         regions = ["", *self.singles, *self.pairs]
         coverages = [level + region for level in LEVELS for region in regions]
         return [*coverages, "errors", *(f"errors{name}" for name in self.singles), "log score"]
 
     def run(self, job: CoverageJob, rng: np.random.Generator) -> Array:
-        """Axes (set, truth, analysis, quantity), with NaN where a analysis is refused.
+        """Return scores with axes (set, truth, analysis, quantity): NaN where one is refused.
 
-        A varies_truth job repeats its draws under a second truth: the one that would have been
+        A job that varies the truth repeats its draws under a second one: that which would have been
         made from the user's number of mocks, if the first were right.
         """
         truths = [self.truth]
@@ -89,7 +98,7 @@ class CoverageTrial:
     def _draw(
         self, job: CoverageJob, rng: np.random.Generator
     ) -> Callable[[Array], tuple[Array, Array]]:
-        """Gives the mocks and the data's noise under any truth."""
+        """Draw once, and return a function from a truth to the mocks and the data's noise."""
         sample = self.sample
         if job.held_out:
             assert sample.mocks is not None
@@ -125,7 +134,7 @@ class CoverageTrial:
 
 
 def _possible(analyses: Sequence[Analysis], sample: SampleCovariance) -> list[tuple[int, Analysis]]:
-    """Rare counts can tie bins together, and S then has no inverse however many the mocks."""
+    """Number the analyses, less the unshrunk ones if rare counts have made S singular."""
     try:
         if not all(each.method.shrinks for each in analyses):
             check_rank(sample, "S", str)

@@ -10,7 +10,7 @@ from ..stats.likelihood.priors import LinearModel
 
 
 def unit_mocks(like: SampleCovariance, count: int, rng: np.random.Generator) -> Array:
-    """Of unit covariance, in groups whose mean has the same share of the variance."""
+    """Draw mocks of unit covariance, in groups that are related as those of `like` are."""
     size, shared = like.group_size, like.shared
     draws = rng.standard_normal((count // size, size, like.p))
     if size > 1:
@@ -23,7 +23,10 @@ def unit_mocks(like: SampleCovariance, count: int, rng: np.random.Generator) -> 
 def with_drawn_amplitudes(
     model: LinearModel, noise: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Data vectors and their true parameters. Amplitudes with flat priors can be left at zero."""
+    """Add amplitudes drawn from their priors to the noise, and return data and true parameters.
+
+    Amplitudes with flat priors are left at zero, which loses nothing in a linear model.
+    """
     flat = model.templates.n_flat
     amplitudes = rng.standard_normal((len(noise), model.templates.count - flat))
     data = noise + amplitudes @ model.templates.columns[:, flat:].T

@@ -21,9 +21,11 @@ _NEGLIGIBLE = 1e-6
 
 
 class MarginalScores(NamedTuple):
-    """A row for each data vector. A level is that of the smallest region with the truth in it.
+    """The scores of the marginals, with a row for each data vector.
 
-    `levels` are of equal-tailed intervals. `pair_levels` are of ellipses, for each pair in turn.
+    A level is that of the smallest region with the truth in it. `levels` are of equal-tailed
+    intervals, and `pair_levels` of ellipses, for each pair in turn. `offsets` are the means less
+    the truth.
     """
 
     levels: Array
@@ -41,14 +43,18 @@ class JointScores(NamedTuple):
 
 
 class Posteriors(NamedTuple):
-    """Gaussians: weights (component, vector), centres less the truth (the same, k), covariances."""
+    """A mixture of Gaussians for each data vector.
+
+    The weights have axes (component, vector). The centres are less the truth, and have a further
+    axis for the parameter. The vectors share each component's covariance.
+    """
 
     weights: Array
     centres: Array
     covariances: Array
 
     def moments(self) -> tuple[Array, Array]:
-        """The mean and the covariance, for each vector."""
+        """Return the mean and the covariance, for each vector."""
         mean = np.einsum("cd,cdk->dk", self.weights, self.centres)
         spread = self.centres - mean
         total = np.tensordot(self.weights, self.covariances, (0, 0))
@@ -56,7 +62,7 @@ class Posteriors(NamedTuple):
         return mean, total
 
     def marginals(self, paired: int | None = None) -> MarginalScores:
-        """Pairs are formed among the first `paired` parameters, or among all."""
+        """Score each parameter, and each pair among the first `paired` or else among all."""
         weights, centres, covariances = self
         mean, total = self.moments()
         deviations = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))[:, None]
@@ -74,6 +80,7 @@ class Posteriors(NamedTuple):
         )
 
     def joint(self) -> JointScores:
+        """Score all the parameters together."""
         weights, centres, covariances = self
         mean, total = self.moments()
         k = mean.shape[1]
@@ -94,7 +101,7 @@ class Posteriors(NamedTuple):
 def posteriors(
     likelihood: ResidualLikelihood, data: Array, readout: Array, truth: Array | float = 0.0
 ) -> Posteriors:
-    """Of `readout` times the amplitudes of the likelihood's templates. See `score_marginals`."""
+    """Return the posteriors of `readout` times the amplitudes. See `score_marginals`."""
     w = likelihood.basis.rotate(data.T).T
     parts = [
         _given_alpha(conditional, vectors, log_prior, readout)
@@ -110,10 +117,10 @@ def posteriors(
 def score_marginals(
     likelihood: ResidualLikelihood, data: Array, wanted: Sequence[int], truth: Array | float = 0.0
 ) -> MarginalScores:
-    """The posterior of the amplitudes `wanted` among the likelihood's templates.
+    """Score the posterior of the amplitudes `wanted` among the likelihood's templates.
 
-    `data` has a row for each vector, and `truth` their true amplitudes. The templates are the
-    whole model, so a sampled parameter is one of them, with its prior. alpha must not be sampled.
+    `data` has a row for each vector, and `truth` their true amplitudes. The templates are the whole
+    model, so a sampled parameter is one of them, with its prior. alpha must not be sampled.
     """
     assert likelihood.rotated is not None
     readout = np.eye(likelihood.rotated.count)[list(wanted)]

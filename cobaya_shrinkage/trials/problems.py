@@ -20,7 +20,7 @@ from .draws import with_drawn_amplitudes
 
 
 class FitScore(NamedTuple):
-    """`level` is that of the smallest highest-density region with the truth in it.
+    """The scores of one fit. `level` is that of the least credible region that holds the truth.
 
     `size` is det(covariance)^(1 / 2k): the geometric mean of the errors on k parameters.
     """
@@ -33,11 +33,11 @@ class FitScore(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """The true parameters are zero, which loses nothing for a linear mean.
+    """A linear model and its noise. The true parameters are zero, which loses nothing.
 
-    Mocks and data are different rows of `pool`, if there is one. Otherwise they are drawn with
-    the given covariance: Gaussian, or Student t with `freedom` degrees of freedom, or
-    Poisson counts with these `means`.
+    Mocks and data are different rows of `pool`, if there is one. Otherwise they are drawn with the
+    given covariance: Gaussian, or Student t with `freedom` degrees of freedom, or Poisson counts
+    with these `means`.
     """
 
     design: Array
@@ -52,14 +52,14 @@ class Problem:
 
     @classmethod
     def from_pool(cls, design: Array, mocks: Array, places: Places | None = None) -> "Problem":
-        """The covariance of the pool is scaled so that its own noise does not shrink errors."""
+        """Draw from real mocks. Their covariance is scaled so that its noise shrinks no errors."""
         sample, (p, k) = SampleCovariance.from_mocks(mocks), design.shape
         covariance = sample.dense() * (sample.n - 1) / (sample.n - 1 - p + k)
         return cls(design, covariance, sample.mocks, places=places)
 
     @property
     def templates(self) -> Templates:
-        """The whole model: the parameters, with flat priors, and then the nuisance terms."""
+        """Return the whole model: the parameters, with flat priors, then the nuisance terms."""
         return prepend_flat(self.design, self.nuisance)
 
     @property
@@ -68,6 +68,7 @@ class Problem:
         return LinearModel(self.templates, np.eye(self.templates.count))
 
     def noise(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw `count` vectors of noise, as rows."""
         if self.pool is not None:
             return self.pool[rng.choice(len(self.pool), count, replace=False)]
         if self.means is not None:
@@ -78,17 +79,18 @@ class Problem:
         return vectors
 
     def with_nuisance(self, noise: Array, rng: np.random.Generator) -> Array:
-        """Data, with the nuisance amplitudes drawn from their Gaussian priors."""
+        """Return data: rows of noise, plus nuisance terms drawn from their Gaussian priors."""
         return with_drawn_amplitudes(self.model, noise, rng)[0]
 
     def draw(self, n: int, rng: np.random.Generator) -> tuple[SampleCovariance, Array]:
-        """S from n mocks, and data that took no part in it."""
+        """Draw S from n mocks, and one data vector that took no part in it."""
         vectors = self.noise(n + 1, rng)
         return SampleCovariance.from_mocks(vectors[1:]), self.with_nuisance(vectors[:1], rng)[0]
 
     def score(
         self, shrunk: ShrunkCovariance, method: Method, data: Array, rng: np.random.Generator
     ) -> FitScore:
+        """Fit one data vector in closed form, and score the joint posterior."""
         fit = solve_linear(shrunk, method, data, self.design, self.nuisance)
         mixture, truth = fit.mixture, np.zeros(self.design.shape[1])
         size = np.inf
@@ -103,8 +105,10 @@ class Problem:
 
 
 def autoregressive(p: int, rho: float) -> Array:
+    """Return the p x p correlation matrix rho^|i - j|."""
     return toeplitz(rho ** np.arange(p))
 
 
 def straight_line(z: Array) -> Array:
+    """Return the design of an intercept and a slope in z."""
     return np.column_stack([np.ones_like(z), z])

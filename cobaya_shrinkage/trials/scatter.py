@@ -45,17 +45,18 @@ class Scatter(NamedTuple):
 
     @property
     def differs(self) -> Array:
-        """Beyond the noise, allowing for the number of parameters, and by enough to matter."""
+        """Say which ratios differ from 1 by more than their noise, and by enough to matter."""
         limits = -ndtri(self.tail) * self.noise
         return np.abs(np.log(self.ratios)) > limits.clip(_HARMLESS)
 
     @property
     def tail(self) -> float:
+        """Return the chance of a false alarm that is allowed to each side of each ratio."""
         return _FALSE_ALARMS / 2 / len(self.quoted)
 
 
 def held_out_scatter(shrunk: ShrunkCovariance, method: Method, model: LinearModel) -> Scatter:
-    """alpha must not be sampled.
+    """Compare the quoted errors with the scatter of held-out fits. alpha must not be sampled.
 
     The noise of the scatter overstates that of the ratio, since the quoted errors come from the
     same mocks. Where this leaves the verdict open, repeats on Gaussian mocks measure it.
@@ -82,7 +83,7 @@ def held_out_scatter(shrunk: ShrunkCovariance, method: Method, model: LinearMode
 
 
 def _once(shrunk: ShrunkCovariance, method: Method, model: LinearModel) -> Scatter:
-    """S, T and any calibration are made afresh without each fold."""
+    """Fit the mocks of each fold, with S, T and any calibration made afresh without them."""
     sample, rng = shrunk.sample, np.random.default_rng(0)
     if sample.mocks is None:
         sample = SampleCovariance.from_mocks(shrunk.mocks)
@@ -110,7 +111,7 @@ def _once(shrunk: ShrunkCovariance, method: Method, model: LinearModel) -> Scatt
 
 
 def _folds(shrunk: ShrunkCovariance, method: Method, k: int) -> tuple[int, int, int]:
-    """Their number, how many of them to use, and the cost of one."""
+    """Return the number of folds, how many of them to use, and the cost of one."""
     sample = shrunk.sample
     n, p = sample.n, sample.p
     folds, cost = 20, n * p * min(n, p)

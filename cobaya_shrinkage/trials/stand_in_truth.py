@@ -17,7 +17,7 @@ from ..stats.templates import independent_combinations
 
 
 def best_predictor(candidates: list[ShrunkCovariance]) -> ShrunkCovariance:
-    """The one under which held-out mocks are most probable."""
+    """Return the covariance under which held-out mocks are most probable."""
 
     def loss(shrunk: ShrunkCovariance) -> float:
         alpha = np.array([[cross_validated_alpha(shrunk)]])
@@ -28,11 +28,11 @@ def best_predictor(candidates: list[ShrunkCovariance]) -> ShrunkCovariance:
 
 
 def stand_in_truth(shrunk: ShrunkCovariance, columns: Array) -> Array:
-    """Its lower Cholesky factor. `columns` span the model.
+    """Return the lower Cholesky factor of the stand-in. `columns` span the model.
 
     The best estimate, Sigma(alpha), lies nearer to T than the truth does, and S lies further.
-    Sigma(sqrt(alpha)) is as far. It is then stretched along the model, until the fits to draws
-    from it scatter as those to the held-out mocks do.
+    Sigma(sqrt(alpha)) is as far. It is then stretched along the model, until the fits to draws from
+    it scatter as those to the held-out mocks do.
     """
     alpha = cross_validated_alpha(shrunk)
     root = linalg.cholesky(shrunk.dense(math.sqrt(alpha)), lower=True)

@@ -148,8 +148,10 @@ def test_inputs_are_checked_and_left_untouched():
     )
     np.testing.assert_array_equal(sample, case.sample)
     np.testing.assert_array_equal(case.analytic, toy().analytic)
-    with pytest.raises(InputError, match="only 1 are independent"):
+    with pytest.raises(InputError, match="2 columns of `design`, only 1 are independent"):
         fit_linear(case.data, np.ones((12, 2)), mocks=case.mocks)
+    with pytest.raises(InputError, match="`linear_nuisance` with flat priors can mimic.*`design`"):
+        fit_linear(case.data, np.ones(12), mocks=case.mocks, linear_nuisance={"powers": [0, 2]})
     with pytest.raises(InputError, match="`design` has shape .2, 12.*transposed"):
         fit_linear(case.data, case.design.T, mocks=case.mocks)
     with pytest.raises(InputError, match="too few to integrate out 6"):

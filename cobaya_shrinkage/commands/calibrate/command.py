@@ -55,7 +55,7 @@ class CalibrateOptions:
 
 @dataclass
 class _Study:
-    """One likelihood's plans, each with its number of jobs, and the scores that have come in."""
+    """One likelihood's jobs, each with its number of repeats, and the scores that have come in."""
 
     instance: Instance
     problem: Linearised
@@ -75,6 +75,7 @@ class _Study:
 def calibrate_input(
     file: Path, runner: Runner, flags: CalibrateOptions, folder: Path, force: bool
 ) -> str:
+    """Run the trials of an input, write tables and figures to `folder`, and return the text."""
     for count in flags.counts or ():
         options.integer(count, "--mocks", least=3)
     check_choices(flags.forms, flags.targets)
@@ -151,7 +152,7 @@ def _stand_in(own: ShrunkCovariance, places: Places, columns: Array) -> tuple[Ar
 def _jobs(
     trial: CoverageTrial, analyses: list[Analysis], counts: Sequence[int] | None, replications: int
 ) -> Iterator[tuple[CoverageJob, int]]:
-    """The user's own number of mocks comes first, in case the run is stopped.
+    """Yield each job and its repeats, the user's own number of mocks first in case of a stop.
 
     The coverage of one set of mocks varies as one over the root of its degrees of freedom. So the
     more mocks, the fewer sets give the precision of `replications` independent fits.
@@ -185,7 +186,7 @@ def _jobs(
 
 
 def _run(studies: list[_Study], runner: Runner, folder: Path) -> None:
-    """Saves as it goes, since a job that is killed gets no say."""
+    """Run the jobs, and save as they finish, since a process that is killed cannot."""
     numbers, experiments = {}, {}
     for i, study in enumerate(studies):
         for number, (job, repeats) in enumerate(study.jobs):
@@ -230,8 +231,9 @@ def _describe(study: _Study, rows: list[tables.CoverageRow]) -> str:
         "others are the data. This assumes that the mocks scatter as the data do. The errors "
         "include the noise of this finite set.",
         tables.DRAWN: f"fewer than {_LEAST_HELD_OUT} mocks would be left to hold out, so mocks"
-        f"{groups} and data are drawn from the stand-in. This assumes Gaussian data. The errors "
-        f"include the change under other stand-ins that {sample.n} mocks could have given.",
+        f"{groups} and data are drawn from the stand-in. This assumes Gaussian data. The true "
+        f"covariance is unknown, so the test is repeated with others that fit your {sample.n} "
+        "mocks. Their spread is included in the error of each coverage.",
     }
     done = sum(map(len, study.scores.values()))
     total = sum(repeats for _, repeats in study.jobs)

@@ -20,6 +20,7 @@ TARGET_CHOICES = (*NAMED_TARGETS, "own")
 
 
 def check_choices(forms: Sequence[str] | None, targets: Sequence[str] | None) -> None:
+    """Refuse unknown names under --forms and --targets."""
     for form in forms or ():
         options.choice(form, "--forms", FORM_CHOICES)
     for target in targets or ():
@@ -27,7 +28,7 @@ def check_choices(forms: Sequence[str] | None, targets: Sequence[str] | None) ->
 
 
 def own_method(block: Mapping[str, Any], defaults: Mapping[str, Any]) -> Method:
-    """That of the input, with a sampled alpha integrated out."""
+    """Return the method of the input, with a sampled alpha integrated out."""
     given = {**defaults, **block}
     if "shrinkage" not in block and given["shrinkage"] == "sample":
         given["shrinkage"] = default_shrinkage(given["form"], "sample")
@@ -36,7 +37,7 @@ def own_method(block: Mapping[str, Any], defaults: Mapping[str, Any]) -> Method:
 
 
 def own_target(target: Target) -> Analysis:
-    """A analysis that holds only the input's target, and its name."""
+    """Return an analysis that holds only this target, ready to be refitted, and its label."""
     if isinstance(target, FittedTarget):
         return Analysis(OWN_TARGET, target.components)
     if target.lower is None:
@@ -51,7 +52,10 @@ def analyses_to_compare(
     forms: Sequence[str] | None,
     targets: Sequence[str] | None,
 ) -> tuple[list[Analysis], str | None]:
-    """Also the label of the input's own, which is added unless the lists leave it out."""
+    """Return the analyses that the flags ask for, and the label of the input's own.
+
+    That one is added, unless the flags leave out its form or its target.
+    """
     forms = forms or FORMS
     named = {name: Analysis(name, name) for name in NAMED_TARGETS} | {"own": target}
     chosen = {named[name].label: named[name] for name in targets or TARGET_CHOICES}

@@ -11,6 +11,7 @@ from ...trials.coverage import QUANTITIES
 
 
 def plot_coverage(rows: list[dict], stem: Path) -> None:
+    """Plot each quantity of the joint region, with a curve for each analysis."""
     labels = ("68% coverage", "95% coverage", "errors / ideal", "log score $-$ ideal")
     counts = sorted({row["mocks"] for row in rows})
     with saved_figure(stem, 7, 5.8) as figure:

@@ -22,7 +22,7 @@ _COVERAGE = "95% coverage"
 def rows_of(
     trial: CoverageTrial, job: CoverageJob, results: Sequence[Array]
 ) -> Iterator[CoverageRow]:
-    """A analysis is left out if most sets of mocks were refused."""
+    """Yield a row for each analysis of a job, unless most of its sets of mocks were refused."""
     for i, analysis in enumerate(job.analyses):
         scores = np.array(results)[:, :, :, i]
         own = scores[:, :, 0].reshape(-1, scores.shape[-1])
@@ -47,7 +47,7 @@ def rows_of(
 
 
 def _mean_square(changes: Array) -> Array:
-    """Of the change that another truth makes. `changes` have axes (truth, set, quantity).
+    """Return the mean square change under another truth, from axes (truth, set, quantity).
 
     Two sets share their truth but not their noise, so the noise drops out of their product.
     """
@@ -79,6 +79,7 @@ def _cell(row: CoverageRow, name: str) -> str:
 
 
 def main_table(rows: Sequence[CoverageRow], trial: CoverageTrial) -> str:
+    """Tabulate the joint region, the worst marginals and the verdict of every row."""
     least = {"least 1-D": trial.singles, "least 2-D": trial.pairs}
     # With as many parameters as it has dimensions, a marginal is the joint region.
     least = dict(list(least.items())[: len(trial.names) - 1])
@@ -96,6 +97,7 @@ def main_table(rows: Sequence[CoverageRow], trial: CoverageTrial) -> str:
 
 
 def marginal_table(rows: Sequence[CoverageRow], trial: CoverageTrial) -> str:
+    """Tabulate the coverage and the error of each parameter, for these rows."""
     names = [*LEVELS, "errors"]
     cells = [
         [row["mocks"], row["method"], parameter, *(_cell(row, name + of) for name in names)]
@@ -106,7 +108,7 @@ def marginal_table(rows: Sequence[CoverageRow], trial: CoverageTrial) -> str:
 
 
 def best_rows(rows: Sequence[CoverageRow], trial: CoverageTrial) -> dict[int, CoverageRow | None]:
-    """For each number of mocks, the best log score among the methods that may be trusted."""
+    """Pick, for each number of mocks, the best log score among the analyses that may cover."""
 
     def may_cover(row: CoverageRow) -> bool:
         name = _least(row, trial.singles + trial.pairs)
@@ -125,6 +127,7 @@ def best_rows(rows: Sequence[CoverageRow], trial: CoverageTrial) -> dict[int, Co
 
 
 def verdict_lines(best: dict[int, CoverageRow | None], rows: Sequence[CoverageRow]) -> str:
+    """Say which analysis is best at each number of mocks, or that none covers."""
     lines = [f"Best log score among the forms whose 95% marginals cover {_LEAST}, within errors:"]
     for count, row in best.items():
         found = f"{row['method']}, with errors x {row['errors']:.2f}" if row else "none covers"

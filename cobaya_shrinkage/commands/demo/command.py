@@ -28,6 +28,7 @@ _NEIGHBOUR_CORRELATION = 0.3
 
 
 def run_demo(folder: Path, force: bool = False, seed: int = 0) -> str:
+    """Write the survey to `folder`, sample its posterior, and return the text of the report."""
     if util.find_spec("camb") is None:
         raise InputError("The demo needs CAMB (the `camb` extra): pip install camb")
     options.integer(seed, "--seed")
@@ -44,7 +45,7 @@ def run_demo(folder: Path, force: bool = False, seed: int = 0) -> str:
 
 
 def write_survey(folder: Path, seed: int) -> dict[str, float]:
-    """Returns the true parameters."""
+    """Write the mocks, the data and the input file, and return the true parameters."""
     (folder / "mocks").mkdir(parents=True, exist_ok=True)
     text = resources.files(__package__).joinpath("demo.yaml").read_text(encoding="utf-8")
     places = {"path": folder, "output": folder / "chains" / "demo"}

@@ -1,4 +1,4 @@
-"""`cobaya-shrinkage export`."""
+"""`cobaya-shrinkage export`: an input's calibrated covariance, written for another pipeline."""
 
 from collections.abc import Mapping, Sequence
 from io import BytesIO

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...inputs.options.method import declares_exact
-from ...inputs.tables.sources import parse_sources
 from ...stats.likelihood.gaussian_equivalent import equivalent_covariance
 from ...stats.likelihood.method import ADVISED
 from ...stats.likelihood.residual_likelihood import Calibrated
@@ -38,23 +37,9 @@ def calibrated_covariance(
     The matrix has the kept bins in the data's order. It holds only for those bins and parameters,
     marginalises none of them, and takes no Hartlap factor.
     """
-    given = {
-        "data": data,
-        "mocks": mocks,
-        "covariance": covariance,
-        "n_sims": n_sims,
-        "form": form,
-        "target": target,
-        "shrinkage": shrinkage,
-        "beta_prior": beta_prior,
-        "n_params": n_params,
-        "linear_nuisance": linear_nuisance,
-        "select": select,
-        "covariance_scale": covariance_scale,
-        "covariance_has_hartlap": covariance_has_hartlap,
-    }
+    given = dict(locals())  # every argument, by name
     check_has_matrix(given)
-    fit, shrunk, _ = solve_given(given, parse_sources(derivatives, "derivatives"))
+    fit, shrunk, _ = solve_given(given, "derivatives")
     assert isinstance(fit.likelihood, Calibrated)
     return equivalent_covariance(fit.likelihood, shrunk)
 

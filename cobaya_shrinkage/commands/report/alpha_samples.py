@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 from cobaya.parameterization import Parameterization
 from cobaya.tools import get_scipy_1d_pdf
 from getdist import MCSamples
 from scipy import stats
+from scipy.stats.distributions import rv_frozen
 
 from ...common.arrays import Array
 from ...model.building import Instance
@@ -16,6 +17,7 @@ from ...model.chains import Chain
 from ...stats.alpha_prior import Beta, power_at_one
 from ...stats.likelihood.alpha_integral import AlphaIntegral
 from ...stats.likelihood.residual_likelihood import MarginalAlpha
+from .chain_rows import even_rows, sampled_part
 
 _DRAWS = 20_000
 _LEAST_SHARE = 0.1
@@ -31,21 +33,24 @@ class AlphaSamples:
 
     values: Array
     weights: Array
-    prior: Any
+    prior: rv_frozen | None
     rows: Array
     row_weights: Array
     log_ratios: Callable[[Beta], Array] | None
 
     @property
     def mean(self) -> float:
+        """Return the posterior mean of alpha."""
         return float(np.average(self.values, weights=self.weights))
 
     @property
     def deviation(self) -> float:
+        """Return the posterior standard deviation of alpha."""
         return float(np.sqrt(np.cov(self.values, aweights=self.weights, ddof=0)))
 
 
 def sampled_alpha(chain: Chain, name: str) -> AlphaSamples:
+    """Read an alpha that the chain sampled."""
     prior = get_scipy_1d_pdf(chain.info["params"][name]["prior"])
     # The chain's eight digits may round alpha onto the edge of its range.
     values, weights = chain.samples[name].clip(1e-12, 1 - 1e-9), chain.samples.weights
@@ -57,7 +62,7 @@ def sampled_alpha(chain: Chain, name: str) -> AlphaSamples:
 
 
 def dependent_alpha(chain: Chain, name: str) -> AlphaSamples | None:
-    """One that `params` makes a function of others. None if it is constant."""
+    """Read an alpha that `params` makes a function of others. Return None if it is constant."""
     if name in chain.names:
         values = chain.samples[name]
     elif isinstance(chain.info["params"][name].get("value"), str):
@@ -72,15 +77,14 @@ def dependent_alpha(chain: Chain, name: str) -> AlphaSamples | None:
 
 
 def marginalised_alpha(chain: Chain, instance: Instance, evaluations: int) -> AlphaSamples:
-    """The chain holds only alpha's conditional mean, so some of its rows are evaluated again."""
+    """Draw an alpha that was integrated out, by evaluating some of the chain's rows again."""
     likelihood = instance.setup.likelihood
     assert isinstance(likelihood, MarginalAlpha)
-    cumulative = chain.samples.weights.cumsum()
-    evenly = (np.arange(evaluations) + 0.5) / evaluations * cumulative[-1]
-    rows, counts = np.unique(np.searchsorted(cumulative, evenly), return_counts=True)
-    points = ({name: chain.point(row)[name] for name in chain.sampled} for row in rows)
+    rows, counts = np.unique(even_rows(chain, evaluations), return_counts=True)
+    points = (sampled_part(chain, chain.point(row)) for row in rows)
     # Each point may have templates of its own, and so its own likelihood of the residual.
-    residuals: list[tuple[Array, Any]] = [instance.residual_and_likelihood(at) for at in points]
+    pairs = [instance.residual_and_likelihood(point) for point in points]
+    residuals = cast(list[tuple[Array, MarginalAlpha]], pairs)
     posteriors = [own.integral(w) for w, own in residuals]
     each = 1 + _DRAWS // len(rows)
     rng = np.random.default_rng(0)
@@ -92,9 +96,8 @@ def marginalised_alpha(chain: Chain, instance: Instance, evaluations: int) -> Al
         integral = AlphaIntegral(likelihood.conditional_at, beta, likelihood.typical, power)
         new = np.zeros(len(residuals))
         for i, (w, own) in enumerate(residuals):
-            new[i] = (integral if own is likelihood else integral.of(own.conditional_at))(
-                w
-            ).log_integral
+            with_terms = integral if own is likelihood else integral.of(own.conditional_at)
+            new[i] = with_terms(w).log_integral
         return new - [posterior.log_integral for posterior in posteriors]
 
     prior = stats.beta(*instance.setup.method.beta_prior)
@@ -114,11 +117,16 @@ class Reweighting:
 
     @property
     def effective(self) -> float:
+        """Return the number of effective samples under the new prior."""
         return self.share * min(self.in_chain, self.rows)
+
+    def describe(self, name: str) -> str:
+        """Say how the new prior changes one parameter."""
+        return f"{self.shifts[name]:+.2f} sigma, sd x {self.ratios[name]:.2f}"
 
     @property
     def remedy(self) -> str | None:
-        """If too few samples carry the weight."""
+        """Say what to do if too few samples carry the weight."""
         if self.share < _LEAST_SHARE:
             return "Run a chain with that prior."
         if self.effective >= _LEAST_EFFECTIVE:
@@ -130,6 +138,7 @@ class Reweighting:
 
 
 def reweight(chain: Chain, alpha: AlphaSamples, beta: Beta) -> Reweighting:
+    """Measure how the constraints would change under another Beta prior for alpha."""
     columns = np.column_stack([chain.samples[name][alpha.rows] for name in chain.shown])
     samples = MCSamples(samples=columns, weights=alpha.row_weights.astype(float))
     means, variances = samples.getMeans().copy(), samples.getVars().copy()

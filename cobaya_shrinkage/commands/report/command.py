@@ -5,7 +5,10 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from cobaya.model import Model
+from getdist import MCSamples
 
 from ...common import options
 from ...common.errors import InputError, collected_warnings, listing, warn
@@ -16,6 +19,7 @@ from ...model.theory_failures import lost_near_chain
 from ...output.files import check_free
 from ...plugin.stored_chains.resuming import PredatesCorrection
 from ...stats.alpha_prior import Beta
+from .chain_rows import sampled_part
 from .constraints import constraints_latex, constraints_text
 from .diagnostics import Diagnostics
 from .plots import plot_triangle
@@ -28,12 +32,12 @@ _EVALUATIONS = 300
 
 @dataclass(frozen=True)
 class Report:
-    """`text` is also in `folder`, as report.txt. `samples` are GetDist's, by chain label."""
+    """A written report. `text` is report.txt in `folder`, and `samples` are by chain label."""
 
     text: str
     warnings: list[str]
     folder: Path
-    samples: dict[str, Any]
+    samples: dict[str, MCSamples]
 
 
 def report(
@@ -69,7 +73,7 @@ def report(
 def report_on_fit(
     prefix: str, notes: list[str], exact: Sequence[Instance], emulated: Sequence[Instance] | None
 ) -> Report:
-    """With the models that the chain was sampled from, and `notes` on how it was."""
+    """Report on a chain of `fit`, given the models that it sampled and `notes` on how it did."""
     with collected_warnings() as of_loading:
         chain = load_chain(prefix)
     models = _Models({each.name: each for each in emulated or exact}, exact[0].model)
@@ -82,7 +86,7 @@ class _Models(NamedTuple):
     """The likelihoods by name and the model with the exact theory, or why there are none."""
 
     instances: dict[str, Instance]
-    exact: Any = None
+    exact: Model | None = None
     reason: str = ""
 
 
@@ -165,7 +169,7 @@ def _rebuild(chain: Chain, path: FilePath | None) -> _Models:
     blocks = {name: {**block, **moved} for name, block in chain.blocks.items()}
     try:
         instances = load_instances({**chain.info, "likelihood": chain.info["likelihood"] | blocks})
-        instances[0].predict({name: chain.best_fit[name] for name in chain.sampled})
+        instances[0].predict(sampled_part(chain, chain.best_fit))
     except PredatesCorrection as error:
         warn(f"{chain.label}: {error}")
         return _Models({}, reason="The model of this release is not that of the chain.")

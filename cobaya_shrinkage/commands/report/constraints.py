@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+
+from getdist.types import ParamLimit
 
 from ...model.chains import Chain
 from ...output.files import text_table
@@ -11,6 +12,7 @@ from ...output.numbers import to_precision_of, with_error
 
 
 def constraints_text(chain: Chain, truth: Mapping[str, float]) -> str:
+    """Tabulate each parameter's mean and limits, and its true value if there is one."""
     statistics = chain.samples.getMargeStats()
     rows = []
     for name in chain.shown:
@@ -26,14 +28,14 @@ def constraints_text(chain: Chain, truth: Mapping[str, float]) -> str:
     return text_table(rows, [*headers, "truth"] if truth else headers)
 
 
-def _limit(limit: Any, spelled: Callable[[float], str]) -> str:
+def _limit(limit: ParamLimit, spelled: Callable[[float], str]) -> str:
     lower, upper = spelled(limit.lower), spelled(limit.upper)
     spellings = {"two": f"{lower} to {upper}", ">": f"< {upper}", "<": f"> {lower}"}
     return spellings.get(limit.limitTag(), "unconstrained")
 
 
 def constraints_latex(chains: Sequence[Chain]) -> str:
-    """68% limits, a column for each chain. It needs no LaTeX package."""
+    """Tabulate the 68% limits, with a column for each chain. It needs no LaTeX package."""
     cells: dict[str, list[str]] = {}
     labels = {}
     for column, chain in enumerate(chains):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...common.arrays import Array
 from ...common.errors import listing
 from ...common.options import as_list
 from ...inputs.derivative_file import Derivatives
@@ -16,7 +17,7 @@ from ...model.chain_origin import priors_changed_by_post
 from ...model.chains import Chain
 from ...model.differences import outdated_derivatives
 from ...model.error_check import count_warnings
-from ...model.linearised import linearise
+from ...model.linearised import Linearised, linearise
 from ...output.files import text_table
 from ...output.numbers import number, with_error
 from ...plugin.parameters import alpha_name, quad_name
@@ -32,6 +33,7 @@ from .alpha_samples import (
     reweight,
     sampled_alpha,
 )
+from .chain_rows import sampled_part
 from .error_report import curvature, errors_against_mocks
 from .fit_plot import plot_fit
 from .grid_edges import edge_warnings
@@ -42,7 +44,10 @@ _POOR_FIT = 0.01
 
 @dataclass
 class Diagnostics:
-    """`instance` is None where the model cannot be rebuilt. Figures are named after `stem`."""
+    """The text, the warnings and the figures on one likelihood in one chain.
+
+    `instance` is None where the model cannot be rebuilt. Figures are named after `stem`.
+    """
 
     chain: Chain
     block: dict[str, Any]
@@ -53,11 +58,14 @@ class Diagnostics:
     left_out: list[str] = field(default_factory=list)
 
     def run(self, priors: Sequence[Beta], evaluations: int) -> None:
+        """Draw the figures, and fill in `lines`, `warnings` and `left_out`."""
         block, sizes = self.block, self.block["digest"] or {}
-        exact, counted = declares_exact(block["n_sims"]), f"{sizes.get('n_sims', '?')} simulations"
+        origin = f"{sizes.get('n_sims', '?')} simulations"
+        if declares_exact(block["n_sims"]):
+            origin = "an exact covariance"
         self.lines.append(
             f"Form {block['form']}, shrinkage {block['shrinkage']}; "
-            f"{sizes.get('bins', '?')} bins, {'an exact covariance' if exact else counted}."
+            f"{sizes.get('bins', '?')} bins, {origin}."
         )
         alpha = self._alpha_samples(evaluations)
         if alpha is not None:
@@ -87,18 +95,10 @@ class Diagnostics:
     def _with_model(
         self, instance: Instance, samples: AlphaSamples | None, evaluations: int
     ) -> None:
-        chain, measurement = self.chain, instance.measurement
-        shrunk, observed = measurement.shrunk, measurement.observed
-        point = {name: chain.best_fit[name] for name in chain.sampled}
+        chain, shrunk = self.chain, instance.measurement.shrunk
+        point = sampled_part(chain, chain.best_fit)
         prediction = instance.predict(point)
-        if samples is not None:
-            alpha = samples.mean
-        elif isinstance(instance.setup.likelihood, FixedAlpha):
-            alpha = instance.setup.likelihood.alpha
-        else:
-            alpha = instance.model.provider.params[alpha_name(self.block["tag"])]
-        if samples is None:
-            self.lines.append(f"alpha is fixed at {plots.format_alpha(alpha)}.")
+        alpha = self._fixed_alpha(instance) if samples is None else samples.mean
         self.lines.append(
             f"Condition numbers, relative to the {shrunk.target.kind} target: "
             f"{number(shrunk.condition_number(1))} for S, "
@@ -107,27 +107,43 @@ class Diagnostics:
         plots.plot_eigenvalues(shrunk, alpha, Path(f"{self.stem}_eigenvalues"))
         problem = linearise(instance, point)
         self.warnings += count_warnings(instance, problem)
-        residual, templates = observed.data - prediction, problem.terms
-        columns = [np.zeros((len(prediction), 1)), problem.derivatives]
-        if templates is not None:
-            columns.append(templates.columns)
-            prediction = prediction + fitted_templates(shrunk, alpha, residual, templates)
-        errors = np.sqrt(alpha * shrunk.sample.variances + (1 - alpha) * shrunk.target.variances)
-        goodness = goodness_of_fit(shrunk, alpha, residual, np.hstack(columns))
-        plot_fit(observed, instance.kind, prediction, errors, goodness, Path(f"{self.stem}_fit"))
-        self._report_goodness(goodness)
+        self._report_goodness(self._plot_best_fit(instance, problem, prediction, alpha))
         self.warnings += edge_warnings(chain, instance)
-        for findings in (
+        for section in (
             errors_against_mocks(chain, instance, problem, alpha),
             curvature(chain, instance, problem, alpha, evaluations),
         ):
-            self.lines += findings.lines
-            self.warnings += findings.warnings
+            self.lines += section.lines
+            self.warnings += section.warnings
         if isinstance(instance.setup.likelihood, Calibrated) and shrunk.target.is_learned:
             self._check_priors_after_post(instance)
         if stored := instance.stored_derivatives:
             self._check_derivative_point(stored)
             self.warnings += outdated_derivatives(instance, point)
+
+    def _fixed_alpha(self, instance: Instance) -> float:
+        """State and return an alpha that the likelihood or the `params` block has fixed."""
+        if isinstance(instance.setup.likelihood, FixedAlpha):
+            alpha = instance.setup.likelihood.alpha
+        else:
+            alpha = instance.model.provider.params[alpha_name(self.block["tag"])]
+        self.lines.append(f"alpha is fixed at {plots.format_alpha(alpha)}.")
+        return alpha
+
+    def _plot_best_fit(
+        self, instance: Instance, problem: Linearised, prediction: Array, alpha: float
+    ) -> Goodness | None:
+        """Plot the prediction with its linear terms fitted, and return the goodness of that fit."""
+        shrunk, observed = instance.measurement.shrunk, instance.measurement.observed
+        residual = observed.data - prediction
+        columns = [np.zeros((len(prediction), 1)), problem.derivatives]
+        if problem.terms is not None:
+            columns.append(problem.terms.columns)
+            prediction = prediction + fitted_templates(shrunk, alpha, residual, problem.terms)
+        errors = np.sqrt(alpha * shrunk.sample.variances + (1 - alpha) * shrunk.target.variances)
+        goodness = goodness_of_fit(shrunk, alpha, residual, np.hstack(columns))
+        plot_fit(observed, instance.kind, prediction, errors, goodness, Path(f"{self.stem}_fit"))
+        return goodness
 
     def _check_priors_after_post(self, instance: Instance) -> None:
         """Warn if `post` changed priors, but kept a ln L that was calibrated under the old ones."""
@@ -208,16 +224,7 @@ class Diagnostics:
                 )
         if not results:
             return
-        rows = [
-            [
-                name,
-                *(
-                    f"{r.shifts[name]:+.2f} sigma, sd x {r.ratios[name]:.2f}"
-                    for r in results.values()
-                ),
-            ]
-            for name in self.chain.shown
-        ]
+        rows = [[name, *(r.describe(name) for r in results.values())] for name in self.chain.shown]
         rows.append(["effective samples", *(f"{r.effective:.0f}" for r in results.values())])
         table = text_table(rows, ["parameter", *results])
         self.lines.append(f"Under other priors for alpha, by reweighting:\n\n{table}")

@@ -20,7 +20,7 @@ _SYMBOLS = {"theta": r"\theta", "ang": r"\theta", "angle": r"\theta", "ell": r"\
 
 @dataclass(frozen=True)
 class Panel:
-    """`rows` are among the kept bins, in the order of `x`. That is their index if `by_index`.
+    """One panel's `rows` of the kept bins, in the order of `x`, which is an index if `by_index`.
 
     Panels of one `family` hold like quantities. The labels are ready for matplotlib.
     """
@@ -35,12 +35,13 @@ class Panel:
 
     @property
     def is_named(self) -> bool:
+        """Say whether the title tells more than the number of a column."""
         return bool(self.title) and not re.search(r"column \d", self.title)
 
 
 @dataclass(frozen=True)
 class Scales:
-    """The values are multiplied by x to this `power`."""
+    """The axes of a panel. Its values are multiplied by x to this `power`."""
 
     power: int = 0
     log_x: bool = False
@@ -48,6 +49,7 @@ class Scales:
 
 
 def panels_of(bins: Bins, kind: Kind) -> list[Panel]:
+    """Give each series a panel, or each observable where a series mixes several."""
     found = bins.by_series()
     if len(found) > 1 and len(found) == len(bins):
         return [Panel(np.arange(len(bins)), bins.indices, True, (), "", "bin", "value")]
@@ -104,7 +106,7 @@ def _coordinate_label(series: Series) -> str:
 
 
 def shared_name(panels: list[Panel]) -> str:
-    """The symbol with which all their labels begin, or else the words that their titles do."""
+    """Return the symbol that begins all their labels, or else the words that begin their titles."""
     symbols = {re.split(r"\(|\\ \[|\$$", panel.y_label)[0] for panel in panels}
     if len(symbols) == 1 and (symbol := symbols.pop()) and symbol.count("{") == symbol.count("}"):
         return f"{symbol}$"
@@ -115,7 +117,7 @@ def shared_name(panels: list[Panel]) -> str:
 
 
 def scales_of(panels: list[Panel], data: Array, model: Array, errors: Array) -> Scales:
-    """For one family: k P, s^2 xi or theta xi where the names say so, and else by the numbers."""
+    """Choose one family's scales: k P, s^2 xi or theta xi by the names, or else by the numbers."""
     first = max(panels, key=lambda panel: len(panel.x))
     x = first.x
     if first.by_index or len(x) < 3:
@@ -142,6 +144,7 @@ def scales_of(panels: list[Panel], data: Array, model: Array, errors: Array) -> 
 
 
 def weighted_label(label: str, panel: Panel, power: int) -> str:
+    """Return the label of values that are multiplied by x to this power."""
     if power == 0:
         return label
     factor = _symbol(panel) + ("" if power == 1 else f"^{power}")

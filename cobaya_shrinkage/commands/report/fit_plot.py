@@ -1,12 +1,13 @@
 """The data, the best fit and the residuals, with a panel for each series."""
 
 import math
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Literal, NamedTuple
 
 import numpy as np
 from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
 
 from ...common.arrays import Array
 from ...inputs.options.data import Observed
@@ -21,11 +22,11 @@ _MOST_ACROSS = 7
 _MOST_ROWS = 9
 # In inches.
 _SMALL_PANEL, _MARGIN, _HEADING = 1.55, 0.6, 0.5
-_POINTS = {"color": "black", "markersize": 2.5, "linewidth": 0.7}
+_POINTS: dict = {"color": "black", "markersize": 2.5, "linewidth": 0.7}
+_Place = Literal["upper center", "outside upper center"]
 
 
-@dataclass(frozen=True)
-class _Fit:
+class _Fit(NamedTuple):
     data: Array
     model: Array
     errors: Array
@@ -33,9 +34,9 @@ class _Fit:
     def scales(self, panels: list[Panel]) -> Scales:
         return scales_of(panels, self.data, self.model, self.errors)
 
-    def draw(self, top: Any, bottom: Any, panel: Panel, scales: Scales, unit: float = 1) -> None:
+    def draw(self, top: Axes, bottom: Axes, panel: Panel, scales: Scales, unit: float = 1) -> None:
         x, weight = panel.x, panel.x**scales.power / unit
-        data, model, errors = (weight * each[panel.rows] for each in vars(self).values())
+        data, model, errors = (weight * each[panel.rows] for each in self)
         top.errorbar(x, data, errors, fmt="o", label="data", **_POINTS)
         # Bins with no coordinate may hold unlike quantities, which a line would join.
         style = "_" if panel.by_index or len(x) == 1 else "-"
@@ -63,7 +64,7 @@ def plot_fit(
     goodness: Goodness | None,
     stem: Path,
 ) -> None:
-    """Very many series go on to further figures, whose names end in _2, _3 and so on."""
+    """Plot the data, the fit and the residuals. Many series go on to files _2, _3 and so on."""
     fit, panels = _Fit(observed.data, prediction, errors), panels_of(observed.kept_bins, kind)
     families: dict[object, list[Panel]] = {}
     for panel in panels:
@@ -108,14 +109,12 @@ def _plot_large(
         _add_heading(figure, cells[0].axes[0], goodness, "outside upper center")
 
 
-def _draw_small(fit: _Fit, cell: Any, panels: list[Panel], down: int, across: int) -> None:
-    """They share their axes' labels, and a power of ten."""
+def _draw_small(fit: _Fit, cell: SubFigure, panels: list[Panel], down: int, across: int) -> None:
+    """Draw panels that share their axes' labels, and a power of ten."""
     width, height = (_SMALL_PANEL * count + _MARGIN for count in (across, down))
     edges = {"left": 0.85 / width, "right": 0.995, "bottom": 0.5 / height, "top": 1 - 0.2 / height}
-    scales, grid = (
-        fit.scales(panels),
-        cell.add_gridspec(down, across, wspace=0.25, hspace=0.2, **edges),
-    )
+    scales = fit.scales(panels)
+    grid = cell.add_gridspec(down, across, wspace=0.25, hspace=0.2, **edges)
     largest = [np.abs(each.x**scales.power * fit.data[each.rows]).max() for each in panels]
     exponent = 0 if scales.log_y else math.floor(math.log10(np.median(largest) or 1))
     exponent = exponent if abs(exponent) > 1 else 0
@@ -143,7 +142,7 @@ def _draw_small(fit: _Fit, cell: Any, panels: list[Panel], down: int, across: in
     cell.supxlabel(panels[0].x_label, fontsize=10)
 
 
-def _make_logarithmic(axes: Any, x: Array) -> None:
+def _make_logarithmic(axes: Axes, x: Array) -> None:
     """Over few decades, with ticks at 1, 3, 10, 30."""
     axes.set_xscale("log")
     axes.xaxis.set_minor_formatter(ticker.NullFormatter())
@@ -153,7 +152,7 @@ def _make_logarithmic(axes: Any, x: Array) -> None:
 
 
 def _across(count: int) -> int:
-    """As few empty places as can be."""
+    """Choose the number of panels in a row that leaves the fewest places empty."""
     return min(range(_MOST_ACROSS, 3, -1), key=lambda across: -count % across)
 
 
@@ -170,10 +169,10 @@ def _pages(families: list[list[Panel]], across: int) -> list[list[list[Panel]]]:
     return pages
 
 
-def _add_heading(figure: Any, axes: Any, goodness: Goodness | None, place: str) -> None:
-    title = goodness and (
-        f"$q = {latex_number(goodness.quad, 4)}$ on {goodness.freedom} degrees of freedom, "
-        f"$p = {latex_number(goodness.p_value, 2)}$"
-    )
-    handles = axes.get_legend_handles_labels()
-    figure.legend(*handles, loc=place, ncols=2, title=title)
+def _add_heading(figure: Figure, axes: Axes, goodness: Goodness | None, place: _Place) -> None:
+    title = None
+    if goodness is not None:
+        quad, p_value = latex_number(goodness.quad, 4), latex_number(goodness.p_value, 2)
+        title = f"$q = {quad}$ on {goodness.freedom} degrees of freedom, $p = {p_value}$"
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc=place, ncols=2, title=title)

@@ -15,6 +15,7 @@ _SHARE, _MARGIN = 0.01, 0.25
 
 
 def edge_warnings(chain: Chain, instance: Instance) -> Iterator[str]:
+    """Yield a warning for each emulator whose grid cuts off part of the posterior."""
     emulators = [kind for kind in instance.kind.kinds if isinstance(kind, Emulator)]
     if not emulators:
         return

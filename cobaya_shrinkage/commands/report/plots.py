@@ -20,6 +20,7 @@ from .alpha_samples import AlphaSamples
 def plot_triangle(
     chains: Sequence[Chain], names: list[str], truth: Mapping[str, float], stem: Path
 ) -> None:
+    """Draw GetDist's triangle plot of these parameters, with the chains overlaid."""
     plotter = plots.get_subplot_plotter(width_inch=min(max(5.0, 1.3 * len(names)), 14.0))
     plotter.settings.figure_legend_frame = False
     plotter.settings.axis_tick_x_rotation = 45
@@ -48,10 +49,11 @@ def plot_triangle(
 
 
 def plot_alpha(alpha: AlphaSamples, stem: Path) -> None:
-    """A posterior that hugs 1 is drawn in log10(1 - alpha), where its shape can be seen."""
+    """Plot alpha's posterior and prior, in log10(1 - alpha) if the posterior hugs 1."""
     hugs = alpha.mean > 0.97
     values = np.log10((1 - alpha.values).clip(1e-16)) if hugs else alpha.values
-    bounds = (None, 0) if hugs else alpha.prior.support() if alpha.prior else (0, 1)
+    support = alpha.prior.support() if alpha.prior else (0, 1)
+    bounds = (None, 0) if hugs else support
     samples = MCSamples(samples=values, weights=alpha.weights, names=["x"], ranges={"x": bounds})
     density = samples.get1DDensity("x")
     density.normalize()
@@ -73,6 +75,7 @@ def plot_alpha(alpha: AlphaSamples, stem: Path) -> None:
 
 
 def plot_eigenvalues(shrunk: ShrunkCovariance, alpha: float, stem: Path) -> None:
+    """Plot the eigenvalues of S and of Sigma(alpha), relative to the target."""
     curves = {"$S$": 1.0}
     if alpha < 1:
         curves[rf"$\Sigma(\alpha={format_alpha(alpha)})$"] = alpha
@@ -93,7 +96,7 @@ def plot_eigenvalues(shrunk: ShrunkCovariance, alpha: float, stem: Path) -> None
 
 
 def format_alpha(alpha: float) -> str:
-    """With enough digits to tell it from 0 and from 1."""
+    """Write alpha with enough digits to tell it from 0 and from 1."""
     if 0 < alpha < 0.1:
         return number(alpha, 2)
     return f"{alpha:.{2 + (int(-math.log10(1 - alpha)) if 0 < alpha < 1 else 0)}f}"

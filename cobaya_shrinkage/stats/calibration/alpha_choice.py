@@ -1,4 +1,4 @@
-"""Values of alpha chosen from the mocks, without the observed vector."""
+"""alpha chosen without the data. See "Choosing alpha from the mocks" in docs/method.md."""
 
 from collections.abc import Callable
 
@@ -15,10 +15,10 @@ from .leave_one_out import downdate
 
 
 def ledoit_wolf_alpha(shrunk: ShrunkCovariance) -> float:
-    """1 - (noise of S) / (distance of S from T), both in the metric where T is the identity.
+    """Return 1 - (noise of S) / (distance of S from T), in the metric where T is the identity.
 
-    The diagonal target shares the variances of S, so there only correlations count as noise.
-    Given S alone, fourth moments are replaced by their Gaussian expectation given S.
+    The diagonal target shares the variances of S, so there only correlations count as noise. Given
+    S alone, fourth moments are replaced by their Gaussian expectation given S.
     """
     sample, eigenvalues = shrunk.sample, shrunk.spectrum.eigenvalues
     n, p = sample.n, sample.p
@@ -37,7 +37,7 @@ def ledoit_wolf_alpha(shrunk: ShrunkCovariance) -> float:
 
 
 def cross_validated_alpha(shrunk: ShrunkCovariance) -> float:
-    """Maximises the Gaussian likelihood of each mock under the mean and S of the others."""
+    """Return the alpha under which each mock is most probable, given the others' mean and S."""
     held_out = _leave_one_out_loss(shrunk) if shrunk.folds is None else shrunk.folds.loss
 
     def loss(logits: Array) -> Array:
@@ -51,7 +51,7 @@ def cross_validated_alpha(shrunk: ShrunkCovariance) -> float:
 
 
 def _leave_one_out_loss(shrunk: ShrunkCovariance) -> Callable[[Array, Array], Array]:
-    """T keeps its value from all mocks, which makes every trial O(n p)."""
+    """Return the loss as a function of alpha. T is not refitted, so each value costs O(n p)."""
     spectrum, n = shrunk.spectrum, shrunk.sample.n
     squares = spectrum.rotate(shrunk.mocks.T) ** 2
 
@@ -67,7 +67,7 @@ def _leave_one_out_loss(shrunk: ShrunkCovariance) -> Callable[[Array, Array], Ar
 
 
 def least_errors_alpha(shrunk: ShrunkCovariance, columns: Array) -> float:
-    """Minimises the volume of the mocks' held-out errors on the amplitudes of `columns`.
+    """Return the alpha with the least volume of held-out errors on the amplitudes of `columns`.
 
     It selects on the errors that the calibrated form then reports, so few values are tried.
     """

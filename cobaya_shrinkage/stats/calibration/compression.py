@@ -1,4 +1,7 @@
-"""The calibrated form's summary: a least-squares estimate whose errors the mocks measure."""
+"""The calibrated form's summary: a least-squares estimate whose errors the mocks measure.
+
+See "The calibrated form" in docs/method.md.
+"""
 
 from dataclasses import dataclass
 
@@ -37,17 +40,17 @@ class Compression:
     measured: int = 0
 
     def estimate(self, w: Array) -> Array:
-        """The estimate e, whitened by its held-out covariance C. `w` may hold several rows."""
+        """Return the estimate e, whitened by its held-out covariance C. `w` may hold rows."""
         return (w * self.weights) @ self.frame @ self.whitener
 
     def rest(self, w: Array) -> Array:
-        """q_rest / s."""
+        """Return q_rest / s, the scaled part of q that the derivatives cannot fit."""
         weighted = w * self.weights
         left = weighted - weighted @ self.frame @ self.frame.T
         return (left * left).sum(axis=-1) / self.rest_scale
 
     def parts(self, columns: Array) -> tuple[Array, Array]:
-        """The estimate and the rest of each rotated column, both whitened and linear in it.
+        """Return the estimate and the rest of each rotated column, whitened and linear in it.
 
         A thin basis's last coordinate may be given as several, which span the columns there.
         """
@@ -65,7 +68,7 @@ def calibrate(
 
     `basis` must span them. `model` has the combinations of them that vary, with their priors.
     """
-    sample, measured = shrunk.sample, 0
+    sample = shrunk.sample
     weights = basis.variances(alpha, 1 - alpha) ** -0.5
     weighted = weights[:, None] * basis.rotate(columns)
     combinations = independent_combinations(weighted)
@@ -76,14 +79,16 @@ def calibrate(
     frame = weighted @ combinations
     if shrunk.target.is_learned:
         moves = frame.T @ (weights[:, None] * basis.rotate(model.columns))
-        rests, model = quads if sample.p > k else None, Templates(moves, model.n_flat)
-        whitener, freedom, measured = predictive(errors, rests, freedom, model)
+        rests = quads if sample.p > k else None
+        moved = Templates(moves, model.n_flat)
+        whitener, freedom, measured = predictive(errors, rests, freedom, moved)
         _warn_of_shape(k, sample.freedom, alpha, shrunk.target.kind)
         form = Form(0.0, freedom + k, freedom)
     else:
         _warn_of_noise(k, round(freedom + 1))
         whitener = np.linalg.inv(linalg.cholesky(errors.T @ errors / sample.n))
         form = Form(0.0, max(freedom + 1, k + 3), freedom)
+        measured = 0
     rest_scale = quads.mean() / (sample.p - k) if sample.p > k else np.inf
     return Compression(weights, frame, whitener, rest_scale, form, measured)
 

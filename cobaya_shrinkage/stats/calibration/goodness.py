@@ -1,4 +1,7 @@
-"""How well a model fits, by a distribution that allows for the noise in S."""
+"""How well a model fits, by a distribution that allows for the noise in S.
+
+See the paper's appendix "Technical results" for Hotelling's law, and "report" in docs/commands.md.
+"""
 
 from dataclasses import dataclass
 
@@ -7,13 +10,13 @@ from scipy import stats
 
 from ...common.arrays import Array
 from ..covariance.shrunk import ShrunkCovariance
-from ..templates import Templates, independent_combinations
+from ..templates import Templates, independent_combinations, outside_span
 from .held_out import held_out_fits
 
 
 @dataclass(frozen=True)
 class Goodness:
-    """`quad` is the least q; `expected` and `p_value` refer to a model that is right."""
+    """The least q, with its mean and p-value for a right model, by the law named in `reference`."""
 
     quad: float
     freedom: int
@@ -23,7 +26,10 @@ class Goodness:
 
 
 def hotelling(quad: float, n: int, freedom: int) -> Goodness:
-    """Exact without shrinkage, whichever form was used, for Gaussian mocks and a linear model."""
+    """Judge q by Hotelling's law, which is exact for an unshrunk S and a linear model.
+
+    That holds for Gaussian mocks, whichever form was sampled.
+    """
     law = stats.f(freedom, n - freedom, scale=(n - 1) * freedom / (n - freedom))
     return Goodness(quad, freedom, law.mean(), law.sf(quad), "Hotelling's T^2")
 
@@ -31,15 +37,14 @@ def hotelling(quad: float, n: int, freedom: int) -> Goodness:
 def goodness_of_fit(
     shrunk: ShrunkCovariance, alpha: float, residual: Array, columns: Array
 ) -> Goodness | None:
-    """With `columns` (derivatives and templates) fitted freely. None if they leave no freedom.
+    """Judge the residual with `columns` fitted freely. Return None if they leave no freedom.
 
-    Under shrinkage q has no known law, so the mocks supply one: each is fitted in turn under
-    the covariance of the others, and a scaled chi-square is matched to the q that they leave.
+    Under shrinkage q has no known law, so the mocks supply one: each is fitted in turn under the
+    covariance of the others, and a scaled chi-square is matched to the q that they leave.
     """
-    weighted, left = _whitened(shrunk, alpha, columns, residual)
-    combinations = independent_combinations(weighted)
-    frame = weighted @ combinations
-    quad = float(np.sum((left - frame @ (frame.T @ left)) ** 2))
+    whitened = shrunk.whiten(alpha, np.column_stack([columns, residual]))
+    combinations = independent_combinations(whitened[:, :-1])
+    quad = float(np.sum(outside_span(whitened[:, :-1], whitened[:, -1]) ** 2))
     freedom = shrunk.sample.p - combinations.shape[1]
     if freedom == 0:
         return None
@@ -57,17 +62,10 @@ def goodness_of_fit(
 def fitted_templates(
     shrunk: ShrunkCovariance, alpha: float, residual: Array, templates: Templates
 ) -> Array:
-    """The sum of the templates at their most probable amplitudes."""
-    weighted, left = _whitened(shrunk, alpha, templates.columns, residual)
-    priors = np.eye(templates.count)[templates.n_flat :]
-    system, right = np.vstack([weighted, priors]), np.append(left, np.zeros(len(priors)))
+    """Return the sum of the templates at their most probable amplitudes."""
+    whitened = shrunk.whiten(alpha, np.column_stack([templates.columns, residual]))
+    priors = np.eye(templates.count, templates.count + 1)[templates.n_flat :]
+    rows = np.vstack([whitened, priors])
+    system, right = rows[:, :-1], rows[:, -1]
     combinations = independent_combinations(system)
     return templates.columns @ (combinations @ (right @ system @ combinations))
-
-
-def _whitened(
-    shrunk: ShrunkCovariance, alpha: float, columns: Array, residual: Array
-) -> tuple[Array, Array]:
-    basis = shrunk.spectrum.spanning(columns)
-    weights = basis.variances(alpha, 1 - alpha) ** -0.5
-    return weights[:, None] * basis.rotate(columns), weights * basis.rotate(residual)

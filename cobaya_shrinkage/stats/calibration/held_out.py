@@ -1,4 +1,4 @@
-"""Each mock fitted as if it were the data, for any target and for mocks in groups."""
+"""Each mock fitted as if it were the data. See "The calibrated form" in docs/method.md."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .leave_one_out import HeldOutFits, leave_one_out_fits
 
 
 def held_out_fits(shrunk: ShrunkCovariance, alpha: float, columns: Array) -> HeldOutFits:
-    """Least squares on independent `columns` (p x k), under a Sigma that has not seen the mock."""
+    """Fit independent `columns` (p x k) to each mock, under a Sigma that has not seen it."""
     if shrunk.folds is None:
         return leave_one_out_fits(shrunk, alpha, columns)
     errors, quads = [], []

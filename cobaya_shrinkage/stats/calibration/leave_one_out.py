@@ -1,6 +1,9 @@
-"""Each mock fitted as if it were the data, under the S and T of the others. Nothing is refitted."""
+"""Each mock fitted under the S and T of the others, by updates that need no refitting.
 
-from typing import Any, NamedTuple
+See "The calibrated form" in docs/method.md.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +12,7 @@ from ...common.errors import InputError
 from ..covariance.lone_values import lone_threshold
 from ..covariance.sample import SampleCovariance
 from ..covariance.shrunk import ShrunkCovariance
+from ..forms import Numbers
 
 _NUMBERS_AT_ONCE = 2**22
 _MOST_ITERATIONS = 300
@@ -23,13 +27,13 @@ class HeldOutFits(NamedTuple):
     quads: Array
 
 
-def downdate(alpha: Any, n: int) -> tuple[Any, Any]:
-    """(u, c) such that alpha S without the centred mock z is u S - c z z'."""
+def downdate(alpha: Numbers, n: int) -> tuple[Numbers, Numbers]:
+    """Return (u, c) such that alpha S without the centred mock z is u S - c z z'."""
     return alpha * (n - 1) / (n - 2), alpha * n / ((n - 1) * (n - 2))
 
 
 def leave_one_out_fits(shrunk: ShrunkCovariance, alpha: float, columns: Array) -> HeldOutFits:
-    """Generalised least squares on independent `columns` (p x k), by Sherman-Morrison."""
+    """Fit independent `columns` (p x k) to each mock, by Sherman-Morrison updates of S."""
     n = shrunk.sample.n
     weight, removed = downdate(alpha, n)
     inner_products = _by_iteration if shrunk.target.kind == "diagonal" else _in_eigenbasis
@@ -46,13 +50,13 @@ def leave_one_out_fits(shrunk: ShrunkCovariance, alpha: float, columns: Array) -
 
 
 def variance_ratio(square: Array, n: int) -> Array:
-    """A variance without one mock over that with it, given the mock's standardised square."""
+    """Return a variance without one mock over that with it, given its standardised square."""
     weight, removed = downdate(1.0, n)
     return (weight - removed * square).clip(_LEAST_VARIANCE_RATIO)
 
 
 def lone_bins(sample: SampleCovariance) -> Array:
-    """Those whose variance is all but gone without one of the mocks."""
+    """Return the bins whose variance is all but gone without one of the mocks."""
     if sample.mocks is None or sample.n < 3:
         return np.zeros(0, dtype=int)
     largest = np.maximum(sample.mocks.max(axis=0), -sample.mocks.min(axis=0))

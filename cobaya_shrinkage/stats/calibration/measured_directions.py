@@ -1,7 +1,8 @@
 """The errors of the parameters that a user will quote, taken from the held-out mocks themselves.
 
 Shrinking C hides one bad direction among many. It shows only along a direction that is known
-beforehand: the estimate of a parameter that the data measure, under the priors of the others.
+beforehand: the estimate of a parameter that the data measure, under the priors of the others. See
+"The parameters that are quoted" in docs/method.md.
 """
 
 from typing import NamedTuple
@@ -9,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ..templates import Templates, independent_combinations
+from ..templates import Templates, independent_combinations, outside_span
 
 # The data measure a direction with a Gaussian prior if they hold this many times its information.
 _LEAST_GAIN = 3.0
 _MOST_LEVERAGE = 0.5
 
 
-class Measured(NamedTuple):
+class MeasuredDirections(NamedTuple):
     """`whitener` corrects the shrunk one. `rank` directions were measured with `freedom`."""
 
     whitener: Array
@@ -26,7 +27,7 @@ class Measured(NamedTuple):
 
 def measure_directions(
     errors: Array, model: Templates, freedom: float, shrunk_freedom: float
-) -> Measured:
+) -> MeasuredDirections:
     """Replace the shrunk covariance, along the measured directions, by the held-out one.
 
     `errors` (n x k) and the columns of `model` (k rows) are whitened by the shrunk covariance,
@@ -47,7 +48,7 @@ def measure_directions(
     # The t form learns its scale from every direction, so the others must not mislead it.
     scale = np.sqrt(np.mean((errors @ others) ** 2 / kept)) if others.size else 1.0
     whitener = np.hstack([measured @ axes / np.sqrt(variances), others / scale])
-    return Measured(whitener, 1 / ((1 - share) / freedom + share / shrunk_freedom), count)
+    return MeasuredDirections(whitener, 1 / ((1 - share) / freedom + share / shrunk_freedom), count)
 
 
 def _estimators(model: Templates) -> tuple[Array, Array]:
@@ -61,8 +62,7 @@ def _estimators(model: Templates) -> tuple[Array, Array]:
     covariance = root @ root.T
     means = columns @ covariance
     alone = ~has_prior | (covariance.diagonal() < 1 / (1 + _LEAST_GAIN))
-    frame = columns[:, alone] @ independent_combinations(columns[:, alone])
-    beyond = columns[:, ~alone] - frame @ (frame.T @ columns[:, ~alone])
+    beyond = outside_span(columns[:, alone], columns[:, ~alone])
     _, values, rows = np.linalg.svd(beyond, full_matrices=False)
     chosen = np.hstack([means[:, alone], means[:, ~alone] @ rows[values**2 > _LEAST_GAIN].T])
     return means @ columns.T, chosen @ independent_combinations(chosen)

@@ -1,7 +1,9 @@
-"""The calibrated form with templates that may lie outside the span that it was calibrated on."""
+"""The calibrated form with templates that may lie outside the span that it was calibrated on.
+
+See "Integrating" in docs/method.md.
+"""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -12,7 +14,7 @@ from .compression import Compression
 
 
 def integrate_templates(compression: Compression, w: Array, rotated: Templates) -> float:
-    """ln of the integral of L over the amplitudes, for one rotated residual.
+    """Return ln of the integral of L over the amplitudes, for one rotated residual.
 
     The t factor is a Gamma mixture of Gaussians exp(-g |estimate|^2 / 2). One eigenproblem makes
     the integral over the amplitudes diagonal for every g.
@@ -30,13 +32,11 @@ def integrate_templates(compression: Compression, w: Array, rotated: Templates) 
     shares, pulls = shares.clip(0, 1), (estimate @ inside @ axes) ** 2
     quad = estimate @ estimate
 
-    def log_gaussian(g: Array) -> Any:
-        stiffness = 1 + (g[:, None] - 1) * shares
-        misfit = (g - 1) * quad - (g - 1) ** 2 * (pulls / stiffness).sum(axis=1)
-        return -(misfit + np.log(stiffness).sum(axis=1)) / 2
-
     # The estimate's misfit rises as g falls, and no peak lies below the g that its limit gives.
     most = quad + (pulls * (2 - shares) / (1 - shares).clip(1e-8) ** 2).sum()
     g, log_mixing = form.mixing(0.0, most, min(count, len(estimates)))
+    stiffness = 1 + (g[:, None] - 1) * shares
+    misfit = (g - 1) * quad - (g - 1) ** 2 * (pulls / stiffness).sum(axis=1)
+    log_gaussians = -(misfit + np.log(stiffness).sum(axis=1)) / 2
     volume = rotated.n_flat * math.log(2 * math.pi) / 2 - np.log(np.abs(triangle.diagonal())).sum()
-    return float(np.logaddexp.reduce(log_mixing + log_gaussian(g)) + volume - left @ left / 2)
+    return float(np.logaddexp.reduce(log_mixing + log_gaussians) + volume - left @ left / 2)

@@ -1,4 +1,4 @@
-"""Whether mocks scatter as a target that was fitted to them says."""
+"""Whether mocks scatter as their fitted target says. See "Fitted targets" in docs/method.md."""
 
 import math
 from typing import NamedTuple
@@ -28,6 +28,7 @@ class Agreement(NamedTuple):
 
     @property
     def agrees(self) -> bool:
+        """Say whether both tests are passed."""
         return self.p_value > _LEVEL and self.largest < self.limit
 
 

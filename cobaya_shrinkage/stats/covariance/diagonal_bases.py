@@ -1,9 +1,11 @@
-"""Coordinates in which Sigma(alpha) = alpha S + (1 - alpha) T is diagonal."""
+"""Coordinates in which Sigma(alpha) = alpha S + (1 - alpha) T is diagonal.
+
+See "One decomposition" in docs/method.md.
+"""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -14,37 +16,38 @@ from .targets import Target
 
 @dataclass(frozen=True)
 class Basis:
-    """With w = rotate(r) and d = variances(...): q = sum(w^2 / d). This class does not rotate.
+    """Coordinates w = rotate(r) with variances d, so that q = sum(w^2 / d).
 
-    `eigenvalues` has one entry for each coordinate of w.
+    `eigenvalues` has one entry for each coordinate of w. This base class leaves r as it is.
     """
 
     eigenvalues: Array
     log_det_target: float
 
     def rotate(self, columns: Array) -> Array:
-        """The coordinates of a vector, or of each column of a matrix."""
+        """Return the coordinates of a vector, or of each column of a matrix."""
         return columns
 
     def spanning(self, columns: Array) -> "Basis":
-        """A basis in which `rotate(r + columns @ c)` is linear in c."""
+        """Return a basis in which `rotate(r + columns @ c)` is linear in c."""
         return self
 
-    def variances(self, alpha: Any, rest: Any) -> Array:
-        """`rest` is 1 - alpha, given apart because it can lie below alpha's rounding error.
+    def variances(self, alpha: float | Array, rest: float | Array) -> Array:
+        """Return the variances d: a vector for one alpha, or a row for each in a column of them.
 
-        Numbers give a vector; columns of numbers give one row for each alpha.
+        `rest` is 1 - alpha, given apart because it can lie below alpha's rounding error.
         """
         variances = alpha * self.eigenvalues
         variances += rest
         return variances
 
-    def log_det(self, variances: Array) -> Any:
+    def log_det(self, variances: Array) -> Array:
+        """Return ln det Sigma, given the result of `variances`."""
         return self.log_det_target + np.log(variances).dot(self.multiplicities)
 
     @cached_property
     def multiplicities(self) -> Array:
-        """How many directions each coordinate stands for."""
+        """Count the directions that each coordinate stands for."""
         return np.ones(len(self.eigenvalues))
 
 
@@ -56,7 +59,7 @@ class Factor(Basis):
 
     @classmethod
     def of(cls, matrix: Array) -> "Factor":
-        """Overwrites `matrix`. Cholesky's accuracy does not depend on the units of the bins."""
+        """Factorise and overwrite `matrix`. The accuracy does not depend on the bins' units."""
         upper = linalg.cholesky(matrix.T, overwrite_a=True, check_finite=False)
         log_det = 2 * np.log(upper.diagonal()).sum()
         return cls(np.ones(len(upper)), log_det, linalg.lapack.dtrttp(upper)[0])
@@ -78,7 +81,7 @@ class DenseSpectrum(Basis):
         return self.rotation.dot(columns)
 
     def solve(self, columns: Array, alpha: float, rest: float) -> Array:
-        """(alpha S + rest T)^-1 times the columns."""
+        """Return (alpha S + rest T)^-1 times the columns."""
         return self.rotation.T @ (self.rotate(columns) / self.variances(alpha, rest)[:, None])
 
 
@@ -123,7 +126,7 @@ class ThinSpectrum(Basis):
         return np.append(np.ones(known), p - known)
 
     def solve(self, columns: Array, alpha: float, rest: float) -> Array:
-        """(alpha S + rest T)^-1 times the columns."""
+        """Return (alpha S + rest T)^-1 times the columns."""
         whitened = self.target.whiten(columns)
         excess = 1 / self.variances(alpha, rest)[:-1, None] - 1 / rest
         solved = whitened / rest + self.rows.T @ (excess * (self.rows @ whitened))

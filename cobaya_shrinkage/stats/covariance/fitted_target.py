@@ -1,4 +1,7 @@
-"""A target that is a sum of given matrices, with amplitudes fitted to the mocks."""
+"""A target that is a sum of given matrices, with amplitudes fitted to the mocks.
+
+See "Fitted targets" in docs/method.md.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -96,7 +99,7 @@ class Components:
 
 @dataclass(frozen=True, kw_only=True)
 class FittedTarget(Target):
-    """`values` are the amplitudes of the components, and then the logarithms of the biases."""
+    """A fitted sum, whose `values` are the components' amplitudes and then ln of the biases."""
 
     components: Components
     values: Array

@@ -1,4 +1,7 @@
-"""Mocks held out in folds, with S and T refitted to the rest. Whole groups stay together."""
+"""Mocks held out in folds, with S and T refitted to the rest. Whole groups stay together.
+
+See "Choosing alpha from the mocks" in docs/method.md.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -32,6 +35,8 @@ class _Fold:
 
 
 class Folds:
+    """The decomposition of each fold's S and T, which then serves every alpha."""
+
     def __init__(self, sample: SampleCovariance, target: Target) -> None:
         self._sample = sample
         self._count = _LEARNED_FOLDS if target.is_learned else _OTHER_FOLDS
@@ -40,7 +45,7 @@ class Folds:
         self._folds = [_fit(split, target) for split in sample.splits(self._count)]
 
     def loss(self, alpha: Array, rest: Array) -> Array:
-        """The mean of ln det Sigma + q over held-out mocks, for columns of alpha and 1 - alpha."""
+        """Return the held-out mean of ln det Sigma + q, for columns of alpha and 1 - alpha."""
         total = np.zeros(len(alpha))
         for fold in self._folds:
             variances = alpha * np.append(fold.eigenvalues, 0) + rest
@@ -50,7 +55,7 @@ class Folds:
         return total / self._sample.n
 
     def whitened(self, alpha: float, columns: Array) -> Iterator[tuple[Array, Array]]:
-        """For each fold, `columns` and its mocks (as columns), whitened by the others' Sigma."""
+        """Yield `columns` and each fold's mocks (as columns), whitened by the others' Sigma."""
         for fold, split in zip(self._folds, self._sample.splits(self._count), strict=True):
             vectors = fold.target.whiten(np.hstack([columns, split.held_out.T]))
             scales = (alpha * fold.eigenvalues + 1 - alpha)[:, None] ** -0.5

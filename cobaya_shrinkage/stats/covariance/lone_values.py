@@ -1,4 +1,7 @@
-"""Bins whose variance comes from the very mocks that are held out, as with rare counts."""
+"""Bins whose variance comes from the very mocks that are held out, as with rare counts.
+
+See "The calibrated form" in docs/method.md.
+"""
 
 from scipy.special import betaincinv
 
@@ -7,10 +10,11 @@ _CHANCE = 1e-9
 
 
 def lone_threshold(kept_freedom: float, freedom: float) -> float:
-    """A bin is lone if holding mocks out leaves less than this share of its variance.
+    """Return the share of its variance that a bin must keep when mocks are held out.
 
-    It would get an unbounded weight in the fit of those mocks, which it never has for the data,
-    so it keeps its variance instead. Gaussian mocks, however few, all but never come so low.
+    A bin with less is lone. It would get an unbounded weight in the fit of those mocks, which it
+    never has for the data, so it keeps its variance instead. Gaussian mocks, however few, all but
+    never come so low.
     """
     if kept_freedom <= 0:
         return 0.0

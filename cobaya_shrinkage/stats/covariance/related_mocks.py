@@ -1,4 +1,7 @@
-"""What S is worth when its mocks share initial conditions, or resample one data set."""
+"""What S is worth when its mocks share initial conditions, or resample one data set.
+
+See "Related mocks" in docs/method.md.
+"""
 
 import numpy as np
 from scipy.optimize import brentq
@@ -7,7 +10,7 @@ from ...common.arrays import Array
 
 
 def shared_fraction(centred: Array, group_size: int) -> float:
-    """The variance of a group's mean over that of one mock, averaged over the bins.
+    """Return the variance of a group's mean over that of one mock, averaged over the bins.
 
     It is 1 / group_size for independent mocks, and 1 for copies.
     """
@@ -20,7 +23,7 @@ def shared_fraction(centred: Array, group_size: int) -> float:
 
 
 def grouped_freedom(n: int, group_size: int, shared: float, p: int = 0) -> float:
-    """The degrees of freedom of a Wishart matrix that is as noisy as S.
+    """Return the degrees of freedom of a Wishart matrix that is as noisy as S.
 
     S is a weighted sum of two: one from the groups' means, and one from the scatter about them.
     With p = 0 the noise of its entries is matched (Satterthwaite). Otherwise, if S has an inverse,
@@ -41,12 +44,12 @@ def grouped_freedom(n: int, group_size: int, shared: float, p: int = 0) -> float
 
 
 def jackknife_scale(n: int) -> float:
-    """Multiplies the sample covariance of n estimates that each leave one region out."""
+    """Return the factor on the sample covariance of n estimates that each omit one region."""
     return (n - 1) ** 2 / n
 
 
 def bootstrap_count(resamplings: int, regions: int, p: int) -> int:
-    """The number of independent mocks whose S is as noisy: the regions' noise, and the draws'."""
+    """Count the independent mocks whose S has the noise of both the regions and the draws."""
     if min(resamplings, regions) <= p + 1:
         return min(resamplings, regions)
     return 1 + max(p, round(p / (1 - (1 - p / (regions - 1)) * (1 - p / (resamplings - 1)))))

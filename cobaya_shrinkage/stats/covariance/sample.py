@@ -1,4 +1,7 @@
-"""The sample covariance S, held as mocks or as a matrix."""
+"""The sample covariance S, held as mocks or as a matrix.
+
+See section 2.1 of the paper, and "Related mocks" in docs/method.md.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -16,7 +19,10 @@ _AS_GOOD_AS_EXACT = 10**6
 
 
 class Split(NamedTuple):
-    """`held_out` are less the training mean, and scaled to the variance of new data."""
+    """The mocks of one fold, and the S of the others.
+
+    `held_out` are less the training mean, and scaled to the variance of new data.
+    """
 
     training: "SampleCovariance"
     held_out: Array
@@ -24,7 +30,7 @@ class Split(NamedTuple):
 
 @dataclass(frozen=True)
 class SampleCovariance:
-    """Exactly one of `mocks` (centred, n x p) and `matrix` (p x p) is set.
+    """S from n mocks. Exactly one of `mocks` (centred, n x p) and `matrix` (p x p) is set.
 
     Each `group_size` consecutive mocks are related, and their mean has `shared` of the variance.
     """
@@ -41,6 +47,7 @@ class SampleCovariance:
     def from_mocks(
         cls, mocks: Array, scale: float = 1.0, group_size: int = 1, shared: float | None = None
     ) -> "SampleCovariance":
+        """Estimate S from rows of mocks, times `scale`. `shared` is measured unless it is given."""
         centred = mocks - mocks.mean(axis=0)
         centred *= np.sqrt(scale)
         if shared is None:
@@ -51,6 +58,7 @@ class SampleCovariance:
 
     @classmethod
     def from_matrix(cls, matrix: Array, n: int) -> "SampleCovariance":
+        """Hold an S that was estimated from n mocks."""
         return cls(n, matrix.diagonal().copy(), matrix=matrix)
 
     @classmethod
@@ -60,41 +68,45 @@ class SampleCovariance:
 
     @property
     def p(self) -> int:
+        """Return the number of bins."""
         return len(self.variances)
 
     @property
     def singular(self) -> bool:
+        """Say whether the mocks are too few for S to have an inverse."""
         return self.n <= self.p
 
     @property
     def rank(self) -> int:
+        """Return the rank that S has if no mocks or bins repeat others."""
         return min(self.n - 1, self.p)
 
     @property
     def groups(self) -> int:
+        """Count the groups, which are independent of each other."""
         return self.n // self.group_size
 
     @property
     def divisor(self) -> float:
-        """Makes S unbiased. It is n - 1 for independent mocks."""
+        """Return the divisor that makes S unbiased. It is n - 1 for independent mocks."""
         return self.n - self.group_size * self.shared
 
     @property
     def freedom(self) -> float:
-        """Of each entry of S."""
+        """Return the degrees of freedom of each entry of S."""
         if self.group_size == 1:
             return self.n - 1
         return grouped_freedom(self.n, self.group_size, self.shared)
 
     @property
     def independent(self) -> int:
-        """How many independent mocks these are worth: the n of the forms."""
+        """Return how many independent mocks these are worth: the n of the forms."""
         if self.group_size == 1:
             return self.n
         return 1 + round(grouped_freedom(self.n, self.group_size, self.shared, self.p))
 
     def splits(self, folds: int) -> Iterator[Split]:
-        """Consecutive runs of whole groups, held out in turn."""
+        """Hold out consecutive runs of whole groups in turn."""
         assert self.mocks is not None
         edges = np.linspace(0, self.groups, min(folds, self.groups) + 1).round().astype(int)
         for start, stop in pairwise(edges * self.group_size):
@@ -107,7 +119,7 @@ class SampleCovariance:
             yield Split(replace(training, variances=variances), held_out)
 
     def dense(self) -> Array:
-        """A new p x p array, which the caller may overwrite."""
+        """Return S as a new p x p array, which the caller may overwrite."""
         if self.mocks is None:
             return np.array(self.matrix, order="C")
         matrix = self.mocks.T @ self.mocks
@@ -115,10 +127,11 @@ class SampleCovariance:
         return matrix
 
     def correlation(self) -> Array:
+        """Return the correlation matrix of S, as a new array."""
         return standardise(self.dense(), self.variances)
 
     def root(self) -> Array:
-        """A new array R with R'R = S."""
+        """Return a new array R with R'R = S."""
         if self.mocks is not None:
             return self.mocks / np.sqrt(self.divisor)
         values, vectors = linalg.eigh(self.correlation().T, overwrite_a=True, driver="evd")
@@ -129,7 +142,7 @@ class SampleCovariance:
         return lengths[:, None] * rows * np.sqrt(self.variances)
 
     def mocks_or_stand_ins(self, seed: int = 0) -> Array:
-        """The centred mocks, or a draw of Gaussian mocks that have exactly this covariance."""
+        """Return the centred mocks, or draw Gaussian ones that have exactly this covariance."""
         if self.mocks is not None:
             return self.mocks
         # RandomState's stream is frozen across NumPy releases, so stored chains stay valid.
@@ -138,7 +151,7 @@ class SampleCovariance:
         return np.sqrt(self.n - 1) * (frame * np.sign(triangle.diagonal())) @ self.root()
 
     def stand_ins_in_order(self, order: Array) -> Array:
-        """Like `mocks_or_stand_ins`, but a function of S with its bins in this order.
+        """Draw stand-in mocks that are a function of S with its bins in this order.
 
         They do not depend on the choice of eigenvectors, even where eigenvalues are equal.
         """

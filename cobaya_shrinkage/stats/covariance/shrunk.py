@@ -1,4 +1,7 @@
-"""The covariances between T and S, decomposed once for every alpha."""
+"""The covariances between T and S, decomposed once for every alpha.
+
+See section 4.1 of the paper, and "One decomposition" in docs/method.md.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,7 +26,7 @@ _NULL_SINGULAR_VALUE = 1e-12
 
 @dataclass(frozen=True)
 class ShrunkCovariance:
-    """Sigma(alpha) = alpha S + (1 - alpha) T."""
+    """The family of covariances Sigma(alpha) = alpha S + (1 - alpha) T."""
 
     sample: SampleCovariance
     target: Target
@@ -46,6 +49,7 @@ class ShrunkCovariance:
 
     @cached_property
     def spectrum(self) -> DenseSpectrum | ThinSpectrum:
+        """Solve S V = T V diag(eigenvalues), which makes Sigma diagonal for every alpha."""
         log_det = self.target.log_det
         if self.sample.singular:
             values, vectors = self._by_svd()
@@ -66,29 +70,31 @@ class ShrunkCovariance:
 
     @cached_property
     def mocks(self) -> Array:
+        """Return the centred mocks, or their stand-ins where only S is known."""
         if isinstance(self.target, SmoothTarget) and self.target.stand_ins is not None:
             return self.target.stand_ins
         return self.sample.mocks_or_stand_ins()
 
     @cached_property
     def folds(self) -> Folds | None:
-        """None where single mocks can be left out without refitting."""
+        """Return the refitted folds, or None if single mocks can be left out without a refit."""
         if not self.target.is_learned and self.sample.group_size == 1:
             return None
         sample = self.sample
         return Folds(sample.from_mocks(self.mocks) if sample.mocks is None else sample, self.target)
 
     def eigenvalues_at(self, alpha: float) -> Array:
-        """All p eigenvalues of T^-1 Sigma(alpha), the largest first."""
+        """Return all p eigenvalues of T^-1 Sigma(alpha), the largest first."""
         nonzero = np.sort(self.spectrum.eigenvalues[self.spectrum.eigenvalues > 0])[::-1]
         return alpha * np.pad(nonzero, (0, self.sample.p - len(nonzero))) + (1 - alpha)
 
     def condition_number(self, alpha: float) -> float:
-        """Of T^-1 Sigma(alpha), which for the spherical target is that of Sigma(alpha)."""
+        """Return the condition number of T^-1 Sigma(alpha): for a spherical T, Sigma's own."""
         values = self.eigenvalues_at(alpha)
         return float(values[0] / values[-1]) if values[-1] > 0 else np.inf
 
     def dense(self, alpha: float) -> Array:
+        """Return Sigma(alpha) as a new p x p array."""
         matrix = self.sample.dense()
         if alpha < 1:
             matrix *= alpha
@@ -96,8 +102,13 @@ class ShrunkCovariance:
         return matrix
 
     def basis_at(self, alpha: float) -> Basis:
-        """The fastest basis for one fixed alpha."""
+        """Return the fastest basis for one fixed alpha."""
         return self.spectrum if self.sample.singular else Factor.of(self.dense(alpha))
+
+    def whiten(self, alpha: float, columns: Array) -> Array:
+        """Whiten the columns by Sigma(alpha). Only those of one call share their coordinates."""
+        basis = self.spectrum.spanning(columns)
+        return basis.variances(alpha, 1 - alpha)[:, None] ** -0.5 * basis.rotate(columns)
 
     def _by_svd(self) -> tuple[Array, Array]:
         root = self.target.whiten(self.sample.root().T)

@@ -1,4 +1,4 @@
-"""The target T that S is shrunk towards."""
+"""The target T that S is shrunk towards. See section 4.1 of the paper."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +14,7 @@ NAMED_TARGETS = ("spherical", "diagonal", "smooth")
 
 @dataclass(frozen=True)
 class Target:
-    """T = L L'. `kind` is spherical, diagonal, fixed or rescaled; the last two have `lower`."""
+    """A target T = L L'. A spherical or diagonal one has no `lower`, since L is diagonal."""
 
     kind: str
     variances: Array
@@ -27,12 +27,13 @@ class Target:
 
     @property
     def log_det(self) -> float:
+        """Return ln det T."""
         if self.lower is None:
             return float(np.log(self.variances).sum())
         return float(2 * np.log(self.lower.diagonal()).sum())
 
     def refitted(self, sample: SampleCovariance) -> "Target":
-        """The target of the same kind for other mocks."""
+        """Return the target of the same kind for other mocks."""
         if self.lower is None:
             return make_target(self.kind, sample)
         return self if self.kind == "fixed" else _rescaled(self, sample)
@@ -42,7 +43,7 @@ class Target:
         return self.variances**-0.5
 
     def whiten(self, columns: Array, transposed: bool = False) -> Array:
-        """L^-1 (or L'^-1) times a vector or the columns of a matrix."""
+        """Return L^-1 (or L'^-1) times a vector or the columns of a matrix."""
         if self.lower is None:
             return (columns.T * self._inverse_deviations).T
         return linalg.solve_triangular(
@@ -50,12 +51,13 @@ class Target:
         )
 
     def whiten_matrix(self, matrix: Array) -> Array:
-        """L^-1 M L'^-1 for a symmetric M, which is overwritten. Its lower triangle is valid."""
+        """Overwrite a symmetric M, and return a matrix with the lower triangle of L^-1 M L'^-1."""
         if self.lower is None:
             return standardise(matrix, self.variances).T
         return linalg.lapack.dsygst(matrix.T, self.lower, lower=1, overwrite_a=1)[0]
 
     def add_to(self, matrix: Array, weight: float) -> None:
+        """Add `weight` times T to the matrix, in place."""
         if self.lower is None:
             matrix[np.diag_indices_from(matrix)] += weight * self.variances
         else:
@@ -63,7 +65,7 @@ class Target:
 
 
 def make_target(choice: str | Array, sample: SampleCovariance, rescale: bool = False) -> Target:
-    """`choice` is spherical, diagonal or a positive-definite matrix."""
+    """Make a target from "spherical", "diagonal" or a positive-definite matrix."""
     if isinstance(choice, str):
         spherical = np.full(sample.p, sample.variances.mean())
         return Target(choice, {"spherical": spherical, "diagonal": sample.variances}[choice])

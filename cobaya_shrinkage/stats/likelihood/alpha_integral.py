@@ -1,7 +1,7 @@
-"""The integral of L over alpha's prior.
+"""The integral of L over alpha's prior. See "Integrating" in docs/method.md.
 
-The trapezoid rule in t, where logit(alpha) = centre + scale sinh(t), converges exponentially,
-needs few nodes for the tails, and reaches posteriors that hug 0 or 1.
+The trapezoid rule in t, where logit(alpha) = centre + scale sinh(t), converges exponentially, needs
+few nodes for the tails, and reaches posteriors that hug 0 or 1.
 """
 
 import math
@@ -29,7 +29,12 @@ _NEGLIGIBLE = math.exp(-32)
 
 
 @dataclass(frozen=True)
-class Grid:
+class AlphaGrid:
+    """The nodes of the rule, with ln(step times prior) and all that depends on alpha alone.
+
+    `alternating` is +1 and -1 in turn, and measures what doubling the step would change.
+    """
+
     logit: Array
     alpha: Array
     log_measure: Array
@@ -41,16 +46,18 @@ class Grid:
 class AlphaPosterior:
     """The posterior of alpha for one residual, as weights on a grid."""
 
-    grid: Grid
+    grid: AlphaGrid
     weights: Array
     quads: Array
     log_integral: float
 
     @property
     def mean(self) -> float:
+        """Return the posterior mean of alpha."""
         return float(self.weights @ self.grid.alpha)
 
     def quantile(self, probability: Array) -> Array:
+        """Return the values of alpha below which these shares of the posterior lie."""
         nodes = np.arange(len(self.weights))
         fine = np.linspace(0, nodes[-1], 16 * nodes[-1] + 1)
         mass = cumulative_trapezoid(CubicSpline(nodes, self.weights)(fine).clip(0), initial=0)
@@ -59,6 +66,8 @@ class AlphaPosterior:
 
 
 class AlphaIntegral:
+    """Integrates L over alpha, on a grid that is refined for any residual that needs it."""
+
     def __init__(
         self,
         conditional_at: Callable[[Array, Array], Conditional],
@@ -77,17 +86,19 @@ class AlphaIntegral:
         )
         self._window = (0, -left, right)
         self.first_grid = self._make_grid(*self._window)
-        self._refined: dict[tuple[int, int, int], Grid] = {}
+        self._refined: dict[tuple[int, int, int], AlphaGrid] = {}
 
     def of(self, conditional_at: Callable[[Array, Array], Conditional]) -> "AlphaIntegral":
-        """On the same first nodes, for other templates."""
+        """Return the integral for other templates, on the same first nodes."""
         other, grid = copy(self), self.first_grid
         other._conditional_at, other._refined = conditional_at, {}
         other.first_grid = replace(grid, conditional=conditional_at(*alpha_and_rest(grid.logit)))
         return other
 
     def __call__(self, w: Array) -> AlphaPosterior:
-        grid, (level, first, _) = self.first_grid, self._window
+        """Return the posterior of alpha, and its integral, for a rotated residual."""
+        grid = self.first_grid
+        level, first, _ = self._window
         while True:
             log_terms, quads = grid.conditional(w)
             log_terms += grid.log_measure
@@ -108,14 +119,14 @@ class AlphaIntegral:
             level, first = level + 1, low * _REFINEMENT
             grid = self._refined_grid((level, first, high * _REFINEMENT))
 
-    def _refined_grid(self, window: tuple[int, int, int]) -> Grid:
+    def _refined_grid(self, window: tuple[int, int, int]) -> AlphaGrid:
         if window not in self._refined:
             if len(self._refined) == _KEPT_GRIDS:
                 del self._refined[next(iter(self._refined))]
             self._refined[window] = self._make_grid(*window)
         return self._refined[window]
 
-    def _make_grid(self, level: int, first: int, last: int) -> Grid:
+    def _make_grid(self, level: int, first: int, last: int) -> AlphaGrid:
         step = _STEP / _REFINEMENT**level
         nodes = np.arange(first, last + 1)
         logit = self._centre + self._scale * np.sinh(step * nodes)
@@ -123,4 +134,4 @@ class AlphaIntegral:
         log_measure += log_prior_of_logit(logit, self._beta)
         alpha, rest = alpha_and_rest(logit)
         conditional = self._conditional_at(alpha, rest)
-        return Grid(logit, alpha[:, 0], log_measure, conditional, 1.0 - 2 * (nodes % 2))
+        return AlphaGrid(logit, alpha[:, 0], log_measure, conditional, 1.0 - 2 * (nodes % 2))

@@ -1,4 +1,4 @@
-"""The closed-form posterior of a linear mean under flat priors."""
+"""The closed-form posterior of a linear mean under flat priors (section 4.3 of the paper)."""
 
 import math
 from dataclasses import dataclass, replace
@@ -26,7 +26,10 @@ _NEGLIGIBLE_WEIGHT = 1e-12
 
 @dataclass(frozen=True)
 class LinearFit:
-    """`alpha` is a number where it is fixed. The mixture's components are in its order."""
+    """The posterior of the parameters, and that of alpha or else its fixed value.
+
+    The mixture's components are in the order of alpha's nodes.
+    """
 
     mixture: Mixture
     alpha: AlphaPosterior | float
@@ -35,6 +38,7 @@ class LinearFit:
 
     @property
     def alpha_mean(self) -> float:
+        """Return the posterior mean of alpha, or its value where it is fixed."""
         return self.alpha.mean if isinstance(self.alpha, AlphaPosterior) else self.alpha
 
 
@@ -45,7 +49,7 @@ def solve_linear(
     design: Array,
     nuisance: Templates | None = None,
 ) -> LinearFit:
-    """The parameters are flat templates whose posterior is kept, not only their integral."""
+    """Fit `design` to the data, as flat templates whose posterior is kept."""
     if method.shrinkage == "sample":
         method = replace(method, shrinkage="marginalize")
     likelihood = make_likelihood(shrunk, method, prepend_flat(design, nuisance))
@@ -64,7 +68,7 @@ def solve_linear(
 
 
 def _amplitudes(conditional: Conditional, w: Array, weights: Array, k: int) -> Mixture:
-    """The posterior of the first k amplitudes, given the weight of each alpha."""
+    """Return the posterior of the first k amplitudes, given the weight of each alpha."""
     assert isinstance(conditional, TemplateConditional)
     form, count = conditional.form, conditional.triangle.shape[-1]
     fitted, least = conditional.fit(w)
@@ -73,7 +77,8 @@ def _amplitudes(conditional: Conditional, w: Array, weights: Array, k: int) -> M
         joint = weights[:, None] * softmax(log_terms, axis=1)
         freedom = math.inf
     else:
-        joint, freedom = weights[:, None], form.exponent
+        joint = weights[:, None]
+        freedom = form.exponent
         scales = np.full_like(weights, form.width)
         precisions = 1 / (scales if form.is_gaussian else (scales + least) / freedom)[:, None]
     kept = np.nonzero(joint > _NEGLIGIBLE_WEIGHT)

@@ -1,4 +1,7 @@
-"""The covariance under which a plain Gaussian has the calibrated form's estimate and errors."""
+"""The covariance under which a plain Gaussian has the calibrated form's estimate and errors.
+
+See "The calibrated form" in docs/method.md, and "The formula" in docs/export.md.
+"""
 
 import numpy as np
 

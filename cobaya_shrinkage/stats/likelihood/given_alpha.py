@@ -1,4 +1,7 @@
-"""ln L at given values of alpha, with any template amplitudes integrated out."""
+"""ln L at given values of alpha, with any template amplitudes integrated out.
+
+See "One decomposition" and "Integrating" in docs/method.md.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,11 +16,16 @@ from ..covariance.diagonal_bases import Basis
 from ..forms import Form
 from ..templates import Templates
 
+# One value, or a column of them.
+Alpha = float | Array
+# Floats for one alpha and one residual, and otherwise arrays. Only the shapes tell which.
+LogLikeAndQuad = tuple[Any, Any]
+
 
 class Conditional:
-    """Holds all that depends on alpha alone, for one alpha or a column of them."""
+    """ln L given one alpha, or a column of them. It holds all that depends on alpha alone."""
 
-    def __init__(self, basis: Basis, form: Form, alpha: Any, rest: Any) -> None:
+    def __init__(self, basis: Basis, form: Form, alpha: Alpha, rest: Alpha) -> None:
         self.variances = basis.variances(alpha, rest)
         self.form = form
         self.offset = -0.5 * basis.log_det(self.variances)
@@ -26,8 +34,8 @@ class Conditional:
     def precisions(self) -> Array:
         return 1 / self.variances.T
 
-    def __call__(self, w: Array) -> tuple[Any, Any]:
-        """ln L and q of a rotated residual, or of each row of `w`."""
+    def __call__(self, w: Array) -> LogLikeAndQuad:
+        """Return ln L and q of a rotated residual, or of each row of `w`."""
         # A sampled alpha is used once, so inverting its variances would not pay.
         single = w.ndim == self.variances.ndim == 1
         quad = w.dot(w / self.variances) if single else (w * w).dot(self.precisions)
@@ -35,9 +43,14 @@ class Conditional:
 
 
 class TemplateConditional(Conditional):
-    """Least squares by QR: normal equations would square the condition of power-law templates."""
+    """ln L given alpha, with the amplitudes of the templates integrated out.
 
-    def __init__(self, basis: Basis, form: Form, alpha: Any, rest: Any, rotated: Templates) -> None:
+    It uses QR, since normal equations would square the condition number of power-law templates.
+    """
+
+    def __init__(
+        self, basis: Basis, form: Form, alpha: Alpha, rest: Alpha, rotated: Templates
+    ) -> None:
         super().__init__(basis, form.integrated(rotated.n_flat), alpha, rest)
         self.n_flat = flat = rotated.n_flat
         self.has_priors = rotated.count > flat
@@ -52,18 +65,18 @@ class TemplateConditional(Conditional):
             self._gains = values**2
 
     def fit(self, w: Array) -> tuple[Array, Array]:
-        """z and the least q, such that q(amplitudes) = least + |z - triangle @ amplitudes|^2."""
+        """Return z and the least q, for which q(b) = least + |z - triangle @ b|^2."""
         weighted = self._weights * w
         fitted = (weighted[..., None, :] @ self._frame)[..., 0, :]
         left = weighted - (self._frame @ fitted[..., None])[..., 0]
         return fitted, (left * left).sum(axis=-1)
 
     def scale_mixture(self, fitted: Array, least: Array) -> tuple[Array, Array]:
-        """See `Form.scale_mixture`; only for templates with priors."""
+        """Apply `Form.scale_mixture` to a fit. Some templates must have Gaussian priors."""
         return self.form.scale_mixture(least, self._gains, self._excess(fitted))
 
-    def __call__(self, w: Array) -> tuple[Any, Any]:
-        """ln L, and q at the best amplitudes with their priors' penalty included."""
+    def __call__(self, w: Array) -> LogLikeAndQuad:
+        """Return ln L, and q at the best amplitudes with their priors' penalty included."""
         fitted, least = self.fit(w)
         if not self.has_priors:
             return self.offset + self.form.log_density(least), least
@@ -75,17 +88,19 @@ class TemplateConditional(Conditional):
         return (fitted[..., None, self.n_flat :] @ self._axes)[..., 0, :] ** 2
 
 
-class PassingConditional(Conditional):
-    """The same at one alpha, for templates that serve a single residual.
+class SingleUseConditional(Conditional):
+    """As `TemplateConditional` at one alpha, for templates that serve a single residual.
 
-    That joins them in one QR, so no frame is formed. NumPy's wrappers would cost more than LAPACK.
+    The residual joins them in one QR, so no frame is formed. NumPy's wrappers would cost more than
+    LAPACK does.
     """
 
     def __init__(self, plain: Conditional, rotated: Templates) -> None:
-        self.variances, self.offset, self._rotated = plain.variances, plain.offset, rotated
+        self.variances, self.offset = plain.variances, plain.offset
+        self._rotated = rotated
         self.form = plain.form.integrated(rotated.n_flat) if rotated.n_flat else plain.form
 
-    def __call__(self, w: Array) -> tuple[Any, Any]:
+    def __call__(self, w: Array) -> LogLikeAndQuad:
         flat, count, form = self._rotated.n_flat, self._rotated.count, self.form
         if form.is_gaussian or flat == count:
             prior = math.sqrt(form.width)
@@ -107,11 +122,11 @@ class PassingConditional(Conditional):
         return log_like, least + excess.dot(1 / (1 + gains))
 
     def quad(self, w: Array) -> float:
-        """At the best amplitudes, with their priors' penalty."""
+        """Return q at the best amplitudes, with their priors' penalty."""
         return float(self._triangle(w, 1.0)[-1, -1]) ** 2
 
     def _triangle(self, w: Array, prior: float) -> Array:
-        """R of the whitened templates and residual, with a row of this weight for each prior.
+        """Return R of the whitened templates and residual, with a row of `prior` for each prior.
 
         What lies below the diagonal is LAPACK's own.
         """
@@ -129,18 +144,19 @@ def _upper(size: int) -> Array:
     return np.triu(np.ones((size, size)))
 
 
-def passing_conditional(
-    basis: Basis, form: Form, rotated: Templates, alpha: Any, rest: Any
+def single_use_conditional(
+    basis: Basis, form: Form, rotated: Templates, alpha: Alpha, rest: Alpha
 ) -> Conditional:
+    """Return the fastest conditional for templates that change with every residual."""
     if np.ndim(alpha):
         return TemplateConditional(basis, form, alpha, rest, rotated)
-    return PassingConditional(Conditional(basis, form, alpha, rest), rotated)
+    return SingleUseConditional(Conditional(basis, form, alpha, rest), rotated)
 
 
 def conditionals(
     basis: Basis, form: Form, rotated: Templates | None
-) -> Callable[[Any, Any], Conditional]:
-    """A function of alpha and 1 - alpha."""
+) -> Callable[[Alpha, Alpha], Conditional]:
+    """Return the function that makes a conditional from alpha and 1 - alpha."""
     if rotated is None:
         return partial(Conditional, basis, form)
     return partial(TemplateConditional, basis, form, rotated=rotated)

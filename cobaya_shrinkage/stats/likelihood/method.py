@@ -1,4 +1,7 @@
-"""The choice of form and shrinkage, and the refusal of choices that give a wrong posterior."""
+"""The choice of form and shrinkage, and the refusal of choices that give a wrong posterior.
+
+See "Forms" and "Where the method fails" in docs/method.md.
+"""
 
 import math
 from dataclasses import dataclass
@@ -22,6 +25,8 @@ ADVISED = "`form: calibrated` with `target: smooth` and no `shrinkage` line"
 
 @dataclass(frozen=True)
 class Method:
+    """The options that say how ln L is made from S and T."""
+
     form: str = "sellentin_heavens"
     shrinkage: str | float = "marginalize"
     beta_prior: Beta = DEFAULT_BETA
@@ -29,17 +34,21 @@ class Method:
 
     @property
     def infers_alpha(self) -> bool:
+        """Say whether alpha has a posterior, rather than one value."""
         return self.shrinkage in ("sample", "marginalize")
 
     @property
     def shrinks(self) -> bool:
+        """Say whether the target has any part in ln L."""
         return self.shrinkage not in ("none", 1.0)
 
     def make_form(self, n: int, p: int) -> Form:
+        """Build the form for n independent mocks of p bins."""
         return make_form(self.form, n, p, self.n_params)
 
 
 def check_method(method: Method, shrunk: ShrunkCovariance) -> None:
+    """Refuse a method that these mocks and this target cannot support, or warn of it."""
     n, p = shrunk.sample.independent, shrunk.sample.p
     if method.form == "percival" and (method.n_params or 0) > p:
         raise InputError(f"`n_params` is {method.n_params}, more than the {p} bins. Lower it.")
@@ -53,7 +62,7 @@ def check_method(method: Method, shrunk: ShrunkCovariance) -> None:
 
 
 def check_enough_mocks(form: str, n: int, p: int) -> None:
-    """For alpha = 1. The calibrated form inverts S with one mock left out."""
+    """Refuse too few mocks for alpha = 1. The calibrated form inverts S with one left out."""
     least = p + 1 + {**EXTRA_MOCKS, "calibrated": 1}.get(form, 0)
     if n < least:
         raise InputError(
@@ -63,6 +72,7 @@ def check_enough_mocks(form: str, n: int, p: int) -> None:
 
 
 def check_proper(form: Form, shrunk: ShrunkCovariance, beta: Beta) -> None:
+    """Refuse an improper posterior of alpha, and warn where a singular S draws it towards 1."""
     n, p = shrunk.sample.n, shrunk.sample.p
     if form.is_gaussian or not shrunk.sample.singular:
         return

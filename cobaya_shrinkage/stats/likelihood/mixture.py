@@ -1,4 +1,7 @@
-"""A finite mixture of multivariate Gaussians or Student t distributions."""
+"""A finite mixture of multivariate Gaussians or Student t distributions.
+
+The posterior of a linear model is one: see section 4.3 of the paper.
+"""
 
 import math
 from dataclasses import dataclass
@@ -26,10 +29,12 @@ class Mixture:
 
     @property
     def mean(self) -> Array:
+        """Return the weighted mean of the centres."""
         return self.weights @ self.centres
 
     @property
     def covariance(self) -> Array:
+        """Return the covariance, which is infinite for 2 or fewer degrees of freedom."""
         k = self.centres.shape[1]
         if self.freedom <= 2:
             return np.full((k, k), np.inf)
@@ -38,15 +43,15 @@ class Mixture:
         return within / (1 - 2 / self.freedom) + (self.weights * offsets.T) @ offsets
 
     def logpdf(self, points: Array) -> Array:
-        """`points` has one row for each point."""
+        """Return ln of the density at each row of `points`."""
         return np.logaddexp.reduce(self.log_terms(points), axis=0)
 
     def log_terms(self, points: Array) -> Array:
-        """Each component's weighted density, with a column for each point."""
+        """Return ln of each component's weighted density, with a column for each point."""
         return self._log_heights[:, None] + self._kernel.log_density(self._distances(points))
 
     def draw(self, uniform: Array, rng: np.random.Generator) -> Array:
-        """One point for each number in [0, 1), which picks the component."""
+        """Draw one point for each number in [0, 1), which picks the component."""
         picked = np.searchsorted(np.cumsum(self.weights)[:-1], uniform)
         noise = rng.standard_normal((len(picked), self.centres.shape[1]))
         if self.freedom < math.inf:
@@ -54,7 +59,7 @@ class Mixture:
         return self.centres[picked] + np.einsum("nij,nj->ni", self.roots[picked], noise)
 
     def quantile(self, index: int, probability: float) -> float:
-        """Of one coordinate's marginal distribution."""
+        """Return a quantile of one coordinate's marginal distribution."""
         centres, scales = self.centres[:, index], np.linalg.norm(self.roots[:, index], axis=1)
         standard = stats.norm if self.freedom == math.inf else stats.t(self.freedom)
         each = centres + scales * standard.ppf(probability)
@@ -66,7 +71,7 @@ class Mixture:
         )
 
     def mass_above(self, point: Array, rng: np.random.Generator, draws: int = 400) -> float:
-        """The level of the smallest highest-density region that holds `point`.
+        """Return the level of the smallest highest-density region that holds `point`.
 
         Exact for one component; otherwise a rank among draws, uniform if the point is one too.
         """

@@ -1,6 +1,10 @@
-"""Parameters and their priors as templates, and how many of them the data constrain."""
+"""Parameters and their priors as templates, and how many of them the data constrain.
+
+See "The parameters that are quoted" in docs/method.md.
+"""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +33,7 @@ class Priors(NamedTuple):
 
 
 class LinearModel(NamedTuple):
-    """Row i of `readout` gives parameter i from the amplitudes of the templates."""
+    """A model whose parameter i is row i of `readout` times the amplitudes of the templates."""
 
     templates: Templates
     readout: Array
@@ -38,7 +42,10 @@ class LinearModel(NamedTuple):
 def linear_model(
     derivatives: Array, priors: Priors, terms: Templates | None, whiten: Whitener
 ) -> LinearModel:
-    """A range that the data do not fill is flat. Any other stands as a Gaussian of its variance."""
+    """Turn the parameters and their priors into templates, beside any linear `terms`.
+
+    A range that the data do not fill is flat. Any other stands as a Gaussian of its variance.
+    """
     k = len(priors.widths)
     terms = terms or Templates(np.zeros((len(derivatives), 0)), 0)
     if not k:
@@ -48,7 +55,8 @@ def linear_model(
     errors = _errors(derivatives, np.diag(own) + joint, terms, whiten)
     own[priors.bounded & (errors < _RANGE_IS_FLAT * priors.widths)] = 0
     values, axes = np.linalg.eigh((np.diag(own) + joint) * np.outer(errors, errors))
-    flat, axes = values < _ANY_IS_FLAT**2, errors[:, None] * axes
+    flat = values < _ANY_IS_FLAT**2
+    axes = errors[:, None] * axes
     first, last = axes[:, flat], axes[:, ~flat] / np.sqrt(values[~flat])
     others = Templates(np.hstack([terms.columns, derivatives @ last]), terms.n_flat)
     readout = np.hstack([first, np.zeros((k, terms.count)), last])
@@ -56,9 +64,10 @@ def linear_model(
 
 
 def constrained_count(templates: Templates, whiten: Whitener) -> float:
-    """tr F (F + P)^-1, for the Fisher matrix F and the priors' precision P.
+    """Return tr F (F + P)^-1, for the Fisher matrix F and the priors' precision P.
 
-    An amplitude counts as 1 under a flat prior, and as 0 if its prior fixes it.
+    An amplitude counts as 1 under a flat prior, and as 0 if its prior fixes it. The sum is the t of
+    `percival` in "Forms".
     """
     if not templates.count:
         return 0.0
@@ -67,26 +76,17 @@ def constrained_count(templates: Templates, whiten: Whitener) -> float:
     return float(np.sum((whitened @ independent_combinations(system)) ** 2))
 
 
-def shrunk_whitener(shrunk: ShrunkCovariance, alpha: float) -> Whitener:
-    """Only the columns of one call can be compared with each other."""
-
-    def whiten(columns: Array) -> Array:
-        basis = shrunk.spectrum.spanning(columns)
-        return basis.variances(alpha, 1 - alpha)[:, None] ** -0.5 * basis.rotate(columns)
-
-    return whiten
-
-
 def data_whitener(shrunk: ShrunkCovariance) -> Whitener:
-    """Good enough to weigh the data against the priors. S is shrunk only if it must be."""
+    """Return a whitener good enough to weigh data against priors. S is shrunk only if need be."""
     n, p = shrunk.sample.independent, shrunk.sample.p
     if n <= p + 4:
-        return shrunk_whitener(shrunk, cross_validated_alpha(shrunk))
+        return partial(shrunk.whiten, cross_validated_alpha(shrunk))
     basis = shrunk.basis_at(1.0)
     return lambda columns: np.sqrt(hartlap_factor(n, p)) * basis.rotate(columns)
 
 
 def _errors(derivatives: Array, precision: Array, terms: Templates, whiten: Whitener) -> Array:
+    """Return the marginal error of each parameter, under priors of this precision matrix."""
     k, units = len(precision), precision.diagonal() ** -0.5
     rows = np.eye(k + terms.count)
     rows[:k, :k] = np.linalg.cholesky(precision * np.outer(units, units)).T / units

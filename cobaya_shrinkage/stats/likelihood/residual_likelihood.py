@@ -1,4 +1,7 @@
-"""ln L of a residual, for each way of treating alpha."""
+"""ln L of a residual, for each way of treating alpha.
+
+See "Forms", "Integrating" and "The calibrated form" in docs/method.md.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -19,18 +22,20 @@ from ..covariance.shrunk import ShrunkCovariance
 from ..forms import make_form
 from ..templates import Templates, independent_combinations, prepend_flat
 from .alpha_integral import AlphaIntegral
-from .given_alpha import Conditional, PassingConditional, conditionals, passing_conditional
+from .given_alpha import Conditional, SingleUseConditional, conditionals, single_use_conditional
 from .method import Method, check_method
 
 
 class Evaluation(NamedTuple):
+    """ln L of one residual, with the q and the alpha that go with it."""
+
     log_like: float
     quad: float
     alpha: float
 
 
 class ResidualLikelihood(ABC):
-    """Called with `basis.rotate(data - prediction)`. It keeps neither S nor the mocks."""
+    """ln L as a function of `basis.rotate(data - prediction)`. It keeps neither S nor mocks."""
 
     def __init__(
         self, shrunk: ShrunkCovariance, method: Method, basis: Basis, templates: Templates | None
@@ -45,27 +50,29 @@ class ResidualLikelihood(ABC):
         self._checked_varying = False
 
     def with_templates(self, rotated: Templates) -> "ResidualLikelihood":
-        """A copy that integrates out these too: those of one point, in a basis that spans them."""
+        """Return a copy that also integrates out one point's templates, which the basis spans."""
         rotated = rotated.joined(self.rotated)
         if not self._checked_varying and np.isfinite(rotated.columns).all():
             _check_flat(rotated.columns[:, : rotated.n_flat], "`prediction.linear_terms` a width")
             self._checked_varying = True
         other = object.__new__(type(self))  # `copy` takes several times as long
         vars(other).update(vars(self), rotated=rotated)
-        other.conditional_at = partial(passing_conditional, self.basis, self.form, rotated)
+        other.conditional_at = partial(single_use_conditional, self.basis, self.form, rotated)
         other._take_templates(rotated)
         return other
 
     @abstractmethod
     def _take_templates(self, rotated: Templates) -> None:
-        """Renews what was computed from `conditional_at`."""
+        """Renew what was computed from `conditional_at`."""
 
     @abstractmethod
     def __call__(self, w: Array, alpha: float = math.nan) -> Evaluation:
-        """`alpha` is read only where it is sampled."""
+        """Evaluate a rotated residual. `alpha` is read only where it is sampled."""
 
 
 class FixedAlpha(ResidualLikelihood):
+    """ln L at one alpha, which was given or chosen from the mocks."""
+
     def __init__(
         self,
         shrunk: ShrunkCovariance,
@@ -80,7 +87,7 @@ class FixedAlpha(ResidualLikelihood):
         self._plain = Conditional(basis, self.form, alpha, 1 - alpha)
 
     def _take_templates(self, rotated: Templates) -> None:
-        self.conditional = PassingConditional(self._plain, rotated)
+        self.conditional = SingleUseConditional(self._plain, rotated)
 
     def __call__(self, w: Array, alpha: float = math.nan) -> Evaluation:
         log_like, quad = self.conditional(w)
@@ -88,7 +95,7 @@ class FixedAlpha(ResidualLikelihood):
 
 
 class Calibrated(FixedAlpha):
-    """A t form in the few dimensions of the estimate, times a Gaussian in what is left."""
+    """The calibrated form: a Student t in the estimate, times a Gaussian in what is left."""
 
     def __init__(
         self,
@@ -106,9 +113,10 @@ class Calibrated(FixedAlpha):
         gaussian = make_form("gaussian", shrunk.sample.n, shrunk.sample.p)
         self._varying: Templates | None = None
         self.conditional = conditionals(basis, gaussian, self.rotated)(alpha, 1 - alpha)
-        compressed = self.rotated and replace(
-            self.rotated, columns=self.compression.estimate(self.rotated.columns.T).T
-        )
+        compressed = None
+        if self.rotated is not None:
+            estimates = self.compression.estimate(self.rotated.columns.T).T
+            compressed = Templates(estimates, self.rotated.n_flat)
         unit = Basis(np.ones(len(self.compression.whitener)), 0.0)
         self.of_estimate = conditionals(unit, self.compression.form, compressed)(1.0, 0.0)
 
@@ -119,14 +127,15 @@ class Calibrated(FixedAlpha):
         if self._varying is not None:
             # They may have left the span that was calibrated, and then fit some of the rest too.
             log_like = integrate_templates(self.compression, w, self._varying)
-            return Evaluation(
-                log_like, PassingConditional(self._plain, self._varying).quad(w), self.alpha
-            )
+            quad = SingleUseConditional(self._plain, self._varying).quad(w)
+            return Evaluation(log_like, quad, self.alpha)
         log_like = self.of_estimate(self.compression.estimate(w))[0] - self.compression.rest(w) / 2
         return Evaluation(log_like, self.conditional(w)[1], self.alpha)
 
 
 class SampledAlpha(ResidualLikelihood):
+    """ln L at the alpha that each call brings."""
+
     def __init__(
         self, shrunk: ShrunkCovariance, method: Method, basis: Basis, templates: Templates | None
     ) -> None:
@@ -154,7 +163,7 @@ class SampledAlpha(ResidualLikelihood):
 
 
 class MarginalAlpha(SampledAlpha):
-    """q and alpha are their means over alpha's conditional posterior."""
+    """ln L with alpha integrated out. q and alpha are their means over its posterior."""
 
     def __init__(
         self, shrunk: ShrunkCovariance, method: Method, basis: Basis, templates: Templates | None

@@ -29,7 +29,7 @@ _PRIORS = {"flat priors": np.inf, "moderate priors": 1.0, "tight priors": 0.1}
 
 @dataclass(frozen=True)
 class Survey:
-    """Mocks have axes (mock, series, bin)."""
+    """The BOSS mocks, with axes (mock, series, bin), and the CFHTLenS problem."""
 
     k: Array
     power: Array
@@ -40,6 +40,8 @@ class Survey:
 
     @classmethod
     def read(cls, folder: Path) -> "Survey":
+        """Read them from the folder of the survey data."""
+
         def values(file: str) -> Array:
             return Reader(folder).read(Source("--survey", Path(file))).values.astype(float)
 
@@ -71,17 +73,18 @@ class Survey:
         )
 
     def multipoles(self, count: int = 2, k_max: float = 0.2) -> Problem:
-        """The parameters are the amplitudes of P0 and P2, and a dilation."""
+        """Return a problem of the power spectrum: the amplitudes of P0 and P2, and a dilation."""
         kept = self.k <= k_max
         return _from_mocks(self.power[:, :count, kept], self.k[kept])
 
     def monopole(self, s_min: float = 30, s_max: float = np.inf) -> Problem:
-        """The parameters are an amplitude and a dilation."""
+        """Return a problem of the correlation function: an amplitude and a dilation."""
         kept = (self.s > s_min) & (self.s < s_max)
         return _from_mocks(self.correlation[..., kept], self.s[kept])
 
 
 def synthetic_cases() -> Iterator[Case]:
+    """Yield the cases that need no files."""
     for rho in (0.6, 0.9):
         yield from _few_and_many(f"AR({rho})", _line(rho))
     yield from _with_priors("AR(0.5), 2 + 28", _line(0.5), legvander(_Z, 29)[:, 2:], 50)
@@ -97,6 +100,7 @@ def synthetic_cases() -> Iterator[Case]:
 
 
 def survey_cases(survey: Survey) -> Iterator[Case]:
+    """Yield the cases that are made from the survey's mocks or covariance."""
     power, count = survey.multipoles(), survey.bispectrum.shape[-1]
     bispectrum = _from_mocks(survey.bispectrum, np.arange(count, dtype=float))
     yield from _few_and_many("BOSS P0 + P2", power)

@@ -14,7 +14,7 @@ _LABELS = {
 
 
 def plot_curves(rows: list[dict], methods: tuple[str, ...], stem: Path) -> None:
-    """`rows` are those of one case."""
+    """Plot the errors and the coverage of each method, from the rows of one case."""
     with saved_figure(stem, 7.5, 3.4) as figure:
         errors, coverage = figure.subplots(1, 2, sharex=True)
         panels = (errors, "errors", 1.0), (coverage, "95% 1-D", 0.95)

@@ -26,6 +26,8 @@ _SHARED = 0.8
 
 @dataclass(frozen=True)
 class LinearCase:
+    """A linear problem, and the number of mocks in each of its sets."""
+
     name: str
     problem: Problem
     n: int
@@ -33,6 +35,7 @@ class LinearCase:
 
     @property
     def p(self) -> int:
+        """Return the number of bins."""
         return len(self.problem.design)
 
     def draw(self, rng: np.random.Generator) -> tuple[TrialMocks, Array]:

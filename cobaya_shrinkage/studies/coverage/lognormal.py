@@ -30,11 +30,11 @@ _NOISE = 0.26**2 / 7 * np.radians(1 / 60) ** 2
 
 @dataclass(frozen=True)
 class LognormalSurvey:
-    """The data run through the bands of one pair of bins, and then through those of the next.
+    """Band powers that run through the bands of one pair of bins, and then of the next.
 
-    The mean of a pair's bands is `window @ C`, for its spectrum C at `ells`. The derivatives are
-    by Omega_m, S8 and A_IA, which have flat priors, then by each bin's shear calibration and by
-    each bin's shift, in units of their Gaussian priors.
+    The mean of a pair's bands is `window @ C`, for its spectrum C at `ells`. The derivatives are by
+    Omega_m, S8 and A_IA, which have flat priors, then by each bin's shear calibration and by each
+    bin's shift, in units of their Gaussian priors.
     """
 
     z: Array
@@ -50,7 +50,7 @@ class LognormalSurvey:
 
 
 def simulate(count: int, seed: int, nside: int = 192, gaussian: bool = False) -> LognormalSurvey:
-    """Each mock has a sky of its own. Gaussian fields of the same spectra serve as a control."""
+    """Measure mocks, each on a sky of its own. `gaussian` fields serve as a control."""
     glass, healpy = (import_extra(name, "study", _PURPOSE) for name in ("glass", "healpy"))
     distributions = _DISTRIBUTIONS / (_DISTRIBUTIONS.sum(axis=1, keepdims=True) * _Z[1])
     ells, lmax = np.arange(2, 5 * nside // 2), 2 * nside - 1
@@ -112,6 +112,7 @@ def stored_or_simulated(path: Path, seed: int) -> LognormalSurvey:
 
 
 def load(path: Path | str) -> LognormalSurvey:
+    """Read a survey from its archive."""
     with np.load(path) as file:
         return LognormalSurvey(**{**file, "flat": int(file["flat"])})
 

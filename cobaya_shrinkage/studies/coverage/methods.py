@@ -40,7 +40,7 @@ def prepare(
 
 
 def nercome(sample: SampleCovariance, rng: np.random.Generator) -> Array:
-    """Eigenvectors from two thirds of the mocks and variances from the rest, averaged over splits.
+    """Take eigenvectors from two thirds of the mocks and variances from the rest, many times.
 
     The bins are standardised first, since the estimate would otherwise depend on their units.
     """
@@ -54,7 +54,7 @@ def nercome(sample: SampleCovariance, rng: np.random.Generator) -> Array:
 
 
 def tapered(sample: SampleCovariance, places: Places) -> Array:
-    """The inverse of (S o W)^-1 o W, for the Wendland taper W that held-out mocks like best."""
+    """Invert (S o W)^-1 o W, for the Wendland taper W that fits held-out mocks best."""
     positions = np.unique(places.coordinates, return_inverse=True)[1]
     distances = np.abs(positions - positions[:, None])
     tapers = [(1 - x).clip(0) ** 4 * (1 + 4 * x) for x in (distances / h for h in _TAPER_LENGTHS)]

@@ -23,7 +23,7 @@ _DATA_VECTORS = 12
 
 @dataclass(frozen=True)
 class GridCase:
-    """The mean is amplitude times shape(place). `problem` gives the noise and any broadband.
+    """A mean of amplitude times shape(position). `problem` gives the noise and any broadband.
 
     The truth is drawn from the flat prior, so the true covariance covers exactly.
     """
@@ -37,10 +37,11 @@ class GridCase:
 
     @property
     def p(self) -> int:
+        """Return the number of bins."""
         return self.shapes.shape[1]
 
     def trial(self, methods: Sequence[str], rng: np.random.Generator) -> Array:
-        """As `LinearCase.trial`. The derivatives are taken at each data vector's own best fit."""
+        """Score the methods as `LinearCase` does, with derivatives at each vector's best fit."""
         problem, means = self.problem, self.amplitudes[:, None, None] * self.shapes
         mocks, noise = np.split(problem.noise(self.n + _DATA_VECTORS, rng), [self.n])
         truths = rng.integers(means.shape[:2], size=(_DATA_VECTORS, 2))

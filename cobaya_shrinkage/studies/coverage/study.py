@@ -1,4 +1,4 @@
-"""Runs the cases, and writes the tables and the figure."""
+"""The study's runs, and its tables and figure."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -76,7 +76,7 @@ def coverage_study(runner: Runner, flags: CoverageOptions, folder: Path, force: 
 
 
 def mocks_needed(counts: Array, errors: Array, goal: float) -> float | None:
-    """Where `errors` first fall to `goal`, taking their excess over 1 as a power law in between."""
+    """Find where `errors` first fall to `goal`, with a power law for their excess over 1."""
     reached = np.flatnonzero(errors <= goal)
     if not reached.size:
         return None

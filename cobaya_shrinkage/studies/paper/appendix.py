@@ -32,6 +32,7 @@ def exponential_mean(theta: Array) -> Array:
 
 
 def linear_example(runner: Runner) -> Iterator[dict]:
+    """Fit the linear example in closed form, and yield a row for each form and parameter."""
     vectors = LINE.noise(N_SIMS + 1, runner.generator("linear example"))
     data = LINE.design @ LINEAR_TRUTH + vectors[0]
     for form in ("sellentin_heavens", "gaussian"):
@@ -43,7 +44,7 @@ def linear_example(runner: Runner) -> Iterator[dict]:
 
 
 def exponential_example(runner: Runner, folder: Path) -> Iterator[dict]:
-    """Through Cobaya's MCMC. Also draws the paper's figure of the fit."""
+    """Fit the exponential example with Cobaya's MCMC, draw its figure, and return its rows."""
     vectors = LINE.noise(N_SIMS + 1, runner.generator("exponential example"))
     data = exponential_mean(TRUTH) + vectors[0]
     prior = {"prior": {"dist": "norm", "loc": 0, "scale": PRIOR_WIDTH}, "ref": 0.5, "proposal": 0.2}

@@ -23,6 +23,7 @@ _LEGEND = (
 
 
 def reproduce(runner: Runner, folder: Path, force: bool) -> str:
+    """Run the paper's simulations, write tables and figures to `folder`, and return the text."""
     check_free(folder, force)
     results = paper_tables.simulate(runner)
     entries = paper_tables.entries(results)

@@ -32,7 +32,10 @@ _LEVEL, _SIZE, _LOG_SCORE, _ALPHA, _CONDITION, _QUAD = range(6)
 
 @dataclass(frozen=True)
 class Entry:
-    """`deviation` is in units of both Monte Carlo errors and the paper's rounding, combined."""
+    """One cell of a table, ours beside the paper's.
+
+    `deviation` is in units of both Monte Carlo errors and the paper's rounding, combined.
+    """
 
     table: str
     row: str
@@ -44,7 +47,7 @@ class Entry:
 
 
 def simulate(runner: Runner) -> dict[Scenario, Array]:
-    """Axes: replication, method (as in ROWS), quantity."""
+    """Return each scenario's results, with axes (replication, method as in ROWS, quantity)."""
     return runner.run({s: partial(_replicate, s.problem(runner), s.n) for s in SCENARIOS})
 
 
@@ -58,11 +61,12 @@ def _replicate(problem: Problem, n: int, rng: np.random.Generator) -> Array:
 
 
 def loss_curves(scenario: Scenario, results: Array, form: str, scalings: Array) -> Array:
-    """A row for each replication."""
+    """Return -ln L against the scaling of S, with a row for each replication."""
     return scaling_losses(form, scenario.n, scenario.p, results[:, 0, _QUAD], scalings)
 
 
 def entries(results: dict[Scenario, Array]) -> list[Entry]:
+    """Return every cell of the paper's tables, recomputed from these results."""
     found = [entry for pair in results.items() for entry in _scenario_entries(*pair)]
     for covariance in CORRELATIONS:
         for ratio in RATIOS:

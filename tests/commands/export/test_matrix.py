@@ -80,6 +80,9 @@ def test_bad_arguments_are_named():
         calibrated_covariance(case.data, case.design, covariance=case.analytic, n_sims=np.inf)
     with pytest.raises(InputError, match="`derivatives` has shape .* needs 12 rows"):
         calibrated_covariance(case.data, case.design[:9], mocks=case.mocks)
+    with pytest.raises(InputError, match="3 columns of `derivatives`, only 2 are") as refusal:
+        calibrated_covariance(case.data, case.design[:, [0, 1, 1]], mocks=case.mocks)
+    assert "linear_nuisance" not in str(refusal.value)
 
 
 def scores(estimator, covariance, noise):

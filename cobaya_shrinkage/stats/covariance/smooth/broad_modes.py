@@ -1,4 +1,7 @@
-"""Modes that are weak in each bin but add up along a series, such as super-sample variance."""
+"""Modes that are weak in each bin but add up along a series, such as super-sample variance.
+
+See the broad modes of "The smooth target" in docs/method.md.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,11 +33,9 @@ class BroadModes:
     variances: Array
 
     def removed_from(self, root: Array, whitener: sparse.csr_array) -> Array:
-        """A root of the covariance that is expected to be left without these modes' excess."""
-        shapes, share = (
-            self.shapes[:, self.variances > 1],
-            1 - 1 / self.variances[self.variances > 1],
-        )
+        """Return a root of the covariance that is expected without these modes' excess."""
+        strong = self.variances > 1
+        shapes, share = self.shapes[:, strong], 1 - 1 / self.variances[strong]
         amplitudes = (whitener.T @ (whitener @ shapes)).T @ root
         return np.hstack([root - (shapes * share) @ amplitudes, shapes * np.sqrt(share)])
 
@@ -49,7 +50,7 @@ class Polynomials:
 
     @classmethod
     def along(cls, tables: list[Array], freedom: float) -> "Polynomials | None":
-        """To the highest degree that the mocks can measure, if there is one."""
+        """Go to the highest degree that the mocks can measure. Return None if there is none."""
         every = [bins for table in tables for bins in columns_of(table)]
         terms: list[tuple[int, int]] = []
         for degree in range(_HIGHEST_DEGREE + 1):
@@ -68,6 +69,7 @@ class Polynomials:
     def modes(
         self, deviations: Array, root: Array, whitener: sparse.csr_array, freedom: float
     ) -> BroadModes:
+        """Measure the mocks' variance along the polynomials, over that which `whitener` expects."""
         shapes = self.columns * deviations[:, None]
         frame, triangle = np.linalg.qr(whitener @ shapes)
         amplitudes = (whitener.T @ frame).T @ root
@@ -80,7 +82,8 @@ class Polynomials:
         In its factors L D L', the entries of L and ln D have independent noise (Bartlett), so
         each is shrunk by itself. The result is averaged over the priors.
         """
-        count, (rows, columns), priors = len(measured), self._entries, self._priors
+        count, priors = len(measured), self._priors
+        rows, columns = self._entries
         lower = np.linalg.cholesky(measured + 1e-9 * np.diag(1 + measured.diagonal()))
         halves, pivots = (freedom - np.arange(count)) / 2, lower.diagonal()
         logs = 2 * np.log(pivots) - digamma(halves) + np.log(freedom / 2)
@@ -104,6 +107,7 @@ class Polynomials:
     @cached_property
     def _priors(self) -> Array:
         """A row for each prior: the variances of ln D, and then of the entries of L."""
-        (rows, columns), sizes = self._entries, _SIZES * _FALLS**self.degrees
+        rows, columns = self._entries
+        sizes = _SIZES * _FALLS**self.degrees
         crossings = np.where(self.series[rows] == self.series[columns], 1, _CROSSINGS**2)
         return np.hstack([sizes**2, sizes[:, rows] * sizes[:, columns] * crossings / 2])

@@ -1,4 +1,7 @@
-"""The recipe of the smooth target, chosen by the likelihood of held-out mocks."""
+"""The recipe of the smooth target, chosen by the likelihood of held-out mocks.
+
+See step 3 of "The smooth target" in docs/method.md.
+"""
 
 import math
 from collections.abc import Iterator
@@ -36,6 +39,7 @@ class _Standardised(NamedTuple):
 
 
 def smooth_target(sample: SampleCovariance, places: Places | None = None) -> SmoothTarget:
+    """Choose a recipe and fit it. Without `places`, the bins are one series in their order."""
     if sample.groups < LEAST_MOCKS:
         raise InputError(
             f"`target: smooth` is chosen by holding mocks out, and needs at least {LEAST_MOCKS} "
@@ -51,7 +55,8 @@ def smooth_target(sample: SampleCovariance, places: Places | None = None) -> Smo
 
 
 def _choose(tables: list[Array], sample: SampleCovariance) -> tuple[GridRecipe, ...]:
-    smoothers, raw, smoothed = list(map(VarianceSmoother, tables)), [], []
+    smoothers = list(map(VarianceSmoother, tables))
+    raw, smoothed = [], []
     for split in sample.splits(_FOLDS):
         raw.append(_standardised(split, []))
         smoothed.append(_standardised(split, smoothers))
@@ -64,7 +69,7 @@ def _choose(tables: list[Array], sample: SampleCovariance) -> tuple[GridRecipe, 
 def _candidates(
     table: Array, folds_of: dict[VarianceSmoother | None, list[_Standardised]]
 ) -> Iterator[tuple[float, GridRecipe]]:
-    """With their losses. The first is the diagonal target."""
+    """Yield recipes for one grid, each after its loss. The first is the diagonal target."""
     freedom = float(np.mean([fold.freedom for fold in folds_of[None]]))
     layouts = [Windows.end_to_end, Windows.side_by_side][: min(2, table.shape[1])]
     regressions = [
@@ -86,18 +91,16 @@ def _candidates(
                 losses = [each.held_out_loss(training, held_out, freedom) for each in by_pooling]
                 least = _rounded(offset + np.array(losses))
                 yield least.min(), GridRecipe(table, smoother, by_pooling[least.argmin()])
-                best, misses = min(best, least.min()), misses + 1 if least.min() >= best else 0
+                misses = misses + 1 if least.min() >= best else 0
+                best = min(best, least.min())
                 if misses == 2:
                     break
 
 
 def _standardised(split: Split, smoothers: list[VarianceSmoother]) -> _Standardised:
     training, held_out = split
-    (root, unseen), variances, freedom = (
-        root_and_unseen(training),
-        training.variances,
-        training.freedom,
-    )
+    root, unseen = root_and_unseen(training)
+    variances, freedom = training.variances, training.freedom
     for smoother in smoothers:
         variances = smoother(variances, root, freedom)
     deviations = np.sqrt(variances)[:, None]

@@ -1,4 +1,7 @@
-"""Series laid side by side where they share their coordinates."""
+"""Series laid side by side where they share their coordinates.
+
+See "The smooth target" in docs/method.md.
+"""
 
 from typing import NamedTuple
 
@@ -19,6 +22,7 @@ class Places(NamedTuple):
 
     @classmethod
     def in_order(cls, p: int) -> "Places":
+        """Place p bins in one series that has no coordinates."""
         return cls(np.zeros(p, dtype=int), np.full(p, np.nan))
 
 
@@ -29,7 +33,7 @@ class _Series(NamedTuple):
 
 
 def grids(places: Places, variances: Array) -> list[Array]:
-    """Tables of bins, with a row for each position and a column for each series.
+    """Return tables of bins, with a row for each position and a column for each series.
 
     Series are ranked by what they hold, so the tables do not depend on how bins are stored.
     """
@@ -47,11 +51,12 @@ def grids(places: Places, variances: Array) -> list[Array]:
 
 
 def bins_in_order(tables: list[Array]) -> Array:
+    """List the bins of all the tables, row by row."""
     return np.concatenate([table[table != ABSENT] for table in tables])
 
 
 def columns_of(table: Array) -> list[Array]:
-    """The bins of each series."""
+    """List the bins of each series in a table."""
     return [column[column != ABSENT] for column in table.T]
 
 

@@ -1,4 +1,7 @@
-"""Each bin regressed on its neighbours, with coefficients pooled along the coordinate."""
+"""Each bin regressed on its neighbours, with coefficients pooled along the coordinate.
+
+See step 2 of "The smooth target" in docs/method.md.
+"""
 
 import math
 from dataclasses import dataclass
@@ -29,11 +32,12 @@ class Windows:
 
     @classmethod
     def side_by_side(cls, table: Array, reach: int) -> "Windows":
+        """Keep the series as columns, so that each is regressed on the others too."""
         return cls(table, np.zeros(len(table), dtype=int), reach)
 
     @classmethod
     def end_to_end(cls, table: Array, reach: int) -> "Windows":
-        """The series as one long one, so that none is regressed on another."""
+        """Join the series into one long one, so that none is regressed on another."""
         present = table.T != ABSENT
         before = present.cumsum(axis=1)
         inside = present | ((before > 0) & (before < before[:, -1:]))
@@ -41,11 +45,12 @@ class Windows:
 
     @property
     def width(self) -> int:
+        """Return the number of series side by side."""
         return self.table.shape[1]
 
     @cached_property
     def bins(self) -> Array:
-        """A row for each window, with the bins of its own position last."""
+        """Return a row of bins for each window, with those of its own position last."""
         rows = np.arange(len(self.table))[:, None] + np.arange(-self.reach, 1)
         inside = (rows >= 0) & (self.runs[rows.clip(0)] == self.runs[:, None])
         return np.where(inside[..., None], self.table[rows.clip(0)], ABSENT).reshape(len(rows), -1)
@@ -55,7 +60,7 @@ class Windows:
         return self.bins != ABSENT
 
     def blocks(self, root: Array, extra: Array | None = None) -> Array:
-        """root root' + diag(extra) in each window, with zeros for absent bins."""
+        """Return root root' + diag(extra) in each window, with zeros for absent bins."""
         length, width, size = len(self.table), self.width, self.reach + 1
         values = np.zeros((length + self.reach, width, root.shape[1]))
         values[self.reach :][self.table != ABSENT] = root[self.table[self.table != ABSENT]]
@@ -78,7 +83,7 @@ class Regression:
     pooling: float
 
     def whiteners(self, blocks: Array, freedom: float) -> tuple[Array, Array]:
-        """For each window, the rows that whiten its own bins given the others; and -ln det / 2.
+        """Return the rows that whiten each window's own bins given the rest, and -ln det / 2.
 
         `blocks` has axes (window, any others, bin, bin), and variances near 1.
         """
@@ -104,13 +109,13 @@ class Regression:
         return rows[shared], log_pivots[shared].sum()
 
     def held_out_loss(self, training: Array, held_out: Array, freedom: float) -> float:
-        """-ln L of the held-out blocks, summed over any further axes."""
+        """Return -ln L of the held-out blocks, summed over any further axes."""
         rows, log_pivots = self.whiteners(training, freedom)
         return float(np.vdot(rows @ held_out, rows) / 2 - log_pivots)
 
     @cached_property
     def entries(self) -> tuple[Array, Array, Array]:
-        """Which entries of the whiteners are used, and their rows and columns among the bins."""
+        """Say which entries of the whiteners are used, and give their rows and columns in T."""
         bins, width = self.windows.bins, self.windows.width
         rows, columns = np.broadcast_arrays(bins[:, -width:, None], bins[:, None, :])
         used = (rows != ABSENT) & (columns != ABSENT)

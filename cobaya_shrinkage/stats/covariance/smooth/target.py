@@ -1,4 +1,4 @@
-"""The smooth target, fitted by a given recipe."""
+"""The smooth target, fitted by a given recipe. See "The smooth target" in docs/method.md."""
 
 import math
 from dataclasses import dataclass, field
@@ -30,6 +30,7 @@ class GridRecipe:
     regression: Regression
 
     def describe(self) -> str:
+        """Put the recipe in words."""
         windows, pooling = self.regression.windows, self.regression.pooling
         variances = "smoothed variances" if self.smoother else "the mocks' variances"
         line = f"{self.table.shape[1]} series of up to {len(self.table)} bins: {variances}, "
@@ -42,13 +43,15 @@ class GridRecipe:
 
 @dataclass(frozen=True)
 class Recipe:
-    """`polynomials` are where broad modes are looked for, if anywhere."""
+    """A recipe for each grid, and the polynomials among which broad modes are sought, if any."""
 
     grids: tuple[GridRecipe, ...]
     polynomials: Polynomials | None
 
     def fit(self, sample: SampleCovariance) -> "SmoothTarget":
-        (root, unseen), freedom = root_and_unseen(sample), sample.freedom
+        """Fit the variances, the neighbours and the broad modes to these mocks."""
+        root, unseen = root_and_unseen(sample)
+        freedom = sample.freedom
         variances, whitener, log_det = self._banded(root, unseen, freedom)
         modes = BroadModes(np.zeros((sample.p, 0)), np.zeros(0))
         if self.polynomials is not None:
@@ -112,9 +115,10 @@ class SmoothTarget(Target):
         return self.log_volume
 
     def describe(self) -> str:
+        """Say what was chosen for each grid, and how many strong broad modes were found."""
         count = int(((1 + self.gains) ** -2 > _STRONG).sum())
         parts = [grid.describe() for grid in self.recipe.grids]
-        return "; ".join([*parts, f"{count or 'no'} broad mode{'s' * (count != 1)}"])
+        return "; ".join([*parts, f"{count or 'no'} broad mode{'' if count == 1 else 's'}"])
 
     def refitted(self, sample: SampleCovariance) -> "SmoothTarget":
         return self.recipe.fit(sample)
@@ -146,7 +150,10 @@ class SmoothTarget(Target):
 
 
 def root_and_unseen(sample: SampleCovariance) -> tuple[Array, Array]:
-    """A root with a row for each bin, and the variance that `sample.split` restored to each."""
+    """Return a root of S with a row for each bin, and the variance of each that it lacks.
+
+    That is not zero only where `SampleCovariance.splits` restored the variance of a lone bin.
+    """
     root = np.ascontiguousarray(sample.root().T)
     return root, (sample.variances - _squares(root)).clip(0)
 

@@ -1,4 +1,7 @@
-"""Variances smoothed along each series, by as much as their known noise allows."""
+"""Variances smoothed along each series, by as much as their known noise allows.
+
+See step 1 of "The smooth target" in docs/method.md.
+"""
 
 from collections import defaultdict
 from functools import cache
@@ -31,7 +34,7 @@ class VarianceSmoother:
         self._pieces = [(np.array(bins), *_modes(rows)) for rows, bins in pieces.items()]
 
     def __call__(self, variances: Array, root: Array, freedom: float) -> Array:
-        """`root` has a row for each bin. Bins outside the table keep their variances."""
+        """Smooth the variances of the table's bins. `root` has a row for each bin."""
         unit, smoothed = polygamma(1, freedom / 2), variances.copy()
         for bins, modes, signals in self._pieces:
             amplitudes = np.log(variances[bins]) @ modes
