@@ -10,7 +10,6 @@ from ..stats.covariance.sample import SampleCovariance
 from ..stats.covariance.shrunk import ShrunkCovariance
 from ..stats.covariance.smooth.grids import Places
 from ..stats.likelihood.method import Method
-from ..stats.likelihood.residual_likelihood import ResidualLikelihood, make_likelihood
 from ..stats.templates import Templates
 
 
@@ -48,12 +47,9 @@ class TrialMocks:
             self._by_target[key] = shrunk
         return self._by_target[key]
 
-    def likelihood(
-        self, shrunk: ShrunkCovariance, method: Method, templates: Templates
-    ) -> ResidualLikelihood:
-        """Build ln L on the kept bins, for templates that are given on all of them."""
-        cut = replace(templates, columns=templates.columns[self.kept])
-        return make_likelihood(shrunk, method, cut)
+    def cut(self, templates: Templates) -> Templates:
+        """Keep the same bins of templates that are given on all of them."""
+        return replace(templates, columns=templates.columns[self.kept])
 
 
 def as_if_exact(covariance: Array) -> tuple[ShrunkCovariance, Method]:

@@ -1,6 +1,6 @@
 """A user's own analysis, repeated on other sets of mocks and other data."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -27,12 +27,14 @@ MOST_PAIRED = 6
 class CoverageJob:
     """A job of `sets` sets of `count` mocks, each scored on `vectors` data vectors.
 
-    They are the user's own mocks if `held_out`, and otherwise Gaussian draws. One that
-    `varies_truth` also measures how much the scores depend on the unknown true covariance.
+    They are the user's own mocks if `held_out`, and otherwise Gaussian draws. If the job `shrinks`,
+    all its analyses do, and otherwise none. One that `varies_truth` also measures how much the
+    scores depend on the unknown true covariance.
     """
 
     count: int
     analyses: tuple[Analysis, ...]
+    shrinks: bool
     sets: int
     vectors: int
     held_out: bool
@@ -121,26 +123,22 @@ class CoverageTrial:
         best = posteriors(ideal, data, self.model.readout, truth)
         reference = best.joint(), best.marginals(0)
         drawn = TrialMocks(mocks, self.places, self.sample.group_size)
+        templates = drawn.cut(self.model.templates)
         scores = np.full((len(job.analyses), len(self.quantities)), np.nan)
-        for i, analysis in _possible(job.analyses, drawn.sample):
+        if not job.shrinks:
+            try:
+                check_rank(drawn.sample, "S", str)
+            except InputError:  # rare counts can tie bins together, however many the mocks
+                return scores
+        for i, analysis in enumerate(job.analyses):
             try:
                 shrunk = drawn.shrunk(analysis.target, analysis.rescale)
-                likelihood = drawn.likelihood(shrunk, analysis.method, self.model.templates)
+                likelihood = make_likelihood(shrunk, analysis.method, templates)
             except InputError:
                 continue
             found = posteriors(likelihood, data[:, drawn.kept], self.model.readout, truth)
             scores[i] = _quantities(found.joint(), found.marginals(MOST_PAIRED), *reference)
         return scores
-
-
-def _possible(analyses: Sequence[Analysis], sample: SampleCovariance) -> list[tuple[int, Analysis]]:
-    """Number the analyses, less the unshrunk ones if rare counts have made S singular."""
-    try:
-        if not all(each.method.shrinks for each in analyses):
-            check_rank(sample, "S", str)
-    except InputError:
-        return [(i, each) for i, each in enumerate(analyses) if each.method.shrinks]
-    return list(enumerate(analyses))
 
 
 def _quantities(

@@ -9,12 +9,7 @@ from scipy.special import chdtr, logsumexp, ndtr, softmax
 
 from ..common.arrays import Array
 from ..stats.likelihood.given_alpha import Conditional, TemplateConditional
-from ..stats.likelihood.residual_likelihood import (
-    Calibrated,
-    FixedAlpha,
-    MarginalAlpha,
-    ResidualLikelihood,
-)
+from ..stats.likelihood.residual_likelihood import FixedAlpha, MarginalAlpha, ResidualLikelihood
 
 # A component with less than this weight for every data vector is dropped.
 _NEGLIGIBLE = 1e-6
@@ -140,10 +135,8 @@ def _squared_radii(mean: Array, total: Array, spread: Array, covariances: Array)
 
 
 def _alphas(likelihood: ResidualLikelihood, w: Array) -> Iterator[tuple[Conditional, Array, float]]:
-    if isinstance(likelihood, Calibrated):
-        yield likelihood.of_estimate, likelihood.compression.estimate(w), 0.0
-    elif isinstance(likelihood, FixedAlpha):
-        yield likelihood.conditional, w, 0.0
+    if isinstance(likelihood, FixedAlpha):
+        yield *likelihood.least_squares(w), 0.0
     else:
         assert isinstance(likelihood, MarginalAlpha)
         grid = likelihood.integral.first_grid

@@ -151,7 +151,7 @@ def test_inputs_are_checked_and_left_untouched():
     with pytest.raises(InputError, match="2 columns of `design`, only 1 are independent"):
         fit_linear(case.data, np.ones((12, 2)), mocks=case.mocks)
     with pytest.raises(InputError, match="`linear_nuisance` with flat priors can mimic.*`design`"):
-        fit_linear(case.data, np.ones(12), mocks=case.mocks, linear_nuisance={"powers": [0, 2]})
+        fit_linear(case.data, case.z, mocks=case.mocks, linear_nuisance={"templates": case.design})
     with pytest.raises(InputError, match="`design` has shape .2, 12.*transposed"):
         fit_linear(case.data, case.design.T, mocks=case.mocks)
     with pytest.raises(InputError, match="too few to integrate out 6"):

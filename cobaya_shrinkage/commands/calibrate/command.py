@@ -179,10 +179,8 @@ def _jobs(
             each = 4 if sets >= 24 else 2
             vectors = max(_LEAST_VECTORS, min(8 * replications // sets, most_vectors))
             vectors = min(vectors, n - count) if held_out else vectors
-            yield (
-                CoverageJob(count, own, each, vectors, held_out, varies_truth),
-                math.ceil(sets / each),
-            )
+            job = CoverageJob(count, own, shrinks, each, vectors, held_out, varies_truth)
+            yield job, math.ceil(sets / each)
 
 
 def _run(studies: list[_Study], runner: Runner, folder: Path) -> None:
@@ -192,7 +190,7 @@ def _run(studies: list[_Study], runner: Runner, folder: Path) -> None:
         for number, (job, repeats) in enumerate(study.jobs):
             for repeat in range(repeats):
                 # The key seeds the draws.
-                key = i, job.count, job.analyses[0].method.shrinks, repeat
+                key = i, job.count, job.shrinks, repeat
                 numbers[key] = number
                 experiments[key] = partial(study.trial.run, job)
     saved = -math.inf

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from importlib import resources, util
+from importlib import resources
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -13,7 +13,7 @@ from scipy.special import eval_legendre, roots_sh_legendre
 
 from ...common import options
 from ...common.arrays import Array
-from ...common.errors import InputError
+from ...common.extras import import_extra
 from ...model.building import load_instances, read_input
 from ...output.files import check_free
 from ...trials.problems import autoregressive
@@ -29,8 +29,7 @@ _NEIGHBOUR_CORRELATION = 0.3
 
 def run_demo(folder: Path, force: bool = False, seed: int = 0) -> str:
     """Write the survey to `folder`, sample its posterior, and return the text of the report."""
-    if util.find_spec("camb") is None:
-        raise InputError("The demo needs CAMB (the `camb` extra): pip install camb")
+    import_extra("camb", "camb", "The demo")
     options.integer(seed, "--seed")
     check_free(folder, force)
     folder = folder.absolute()

@@ -103,10 +103,7 @@ class FittedTarget(Target):
 
     components: Components
     values: Array
-
-    @property
-    def is_learned(self) -> bool:
-        return True
+    is_learned = True
 
     @property
     def amplitudes(self) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy import linalg
@@ -19,11 +20,8 @@ class Target:
     kind: str
     variances: Array
     lower: Array | None = None
-
-    @property
-    def is_learned(self) -> bool:
-        """Say whether T takes its shape from the mocks, and so is refitted for those held out."""
-        return False
+    # Whether T takes its shape from the mocks, and so is refitted for those held out.
+    is_learned: ClassVar[bool] = False
 
     @property
     def log_det(self) -> float:

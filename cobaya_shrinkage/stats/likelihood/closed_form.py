@@ -13,13 +13,7 @@ from .alpha_integral import AlphaPosterior
 from .given_alpha import Conditional, TemplateConditional
 from .method import Method
 from .mixture import Mixture
-from .residual_likelihood import (
-    Calibrated,
-    FixedAlpha,
-    MarginalAlpha,
-    ResidualLikelihood,
-    make_likelihood,
-)
+from .residual_likelihood import FixedAlpha, MarginalAlpha, ResidualLikelihood, make_likelihood
 
 _NEGLIGIBLE_WEIGHT = 1e-12
 
@@ -59,11 +53,7 @@ def solve_linear(
         mixture = _amplitudes(alpha.grid.conditional, w, alpha.weights, k)
         return LinearFit(mixture, alpha, likelihood, w)
     assert isinstance(likelihood, FixedAlpha)
-    if isinstance(likelihood, Calibrated):
-        estimate = likelihood.compression.estimate(w)
-        mixture = _amplitudes(likelihood.of_estimate, estimate, np.ones(1), k)
-    else:
-        mixture = _amplitudes(likelihood.conditional, w, np.ones(1), k)
+    mixture = _amplitudes(*likelihood.least_squares(w), np.ones(1), k)
     return LinearFit(mixture, likelihood.alpha, likelihood, w)
 
 

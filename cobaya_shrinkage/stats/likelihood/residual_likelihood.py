@@ -89,6 +89,10 @@ class FixedAlpha(ResidualLikelihood):
     def _take_templates(self, rotated: Templates) -> None:
         self.conditional = SingleUseConditional(self._plain, rotated)
 
+    def least_squares(self, w: Array) -> tuple[Conditional, Array]:
+        """Return the conditional and the vector whose fit gives the amplitudes' posterior."""
+        return self.conditional, w
+
     def __call__(self, w: Array, alpha: float = math.nan) -> Evaluation:
         log_like, quad = self.conditional(w)
         return Evaluation(log_like, quad, self.alpha)
@@ -122,6 +126,9 @@ class Calibrated(FixedAlpha):
 
     def _take_templates(self, rotated: Templates) -> None:
         self._varying = rotated
+
+    def least_squares(self, w: Array) -> tuple[Conditional, Array]:
+        return self.of_estimate, self.compression.estimate(w)
 
     def __call__(self, w: Array, alpha: float = math.nan) -> Evaluation:
         if self._varying is not None:

@@ -58,7 +58,7 @@ class LinearCase:
             if name not in (ANALYTIC, EXPORTED):
                 with suppress(InputError):
                     shrunk, method = prepare(name, mocks, n_params, rng)
-                    likelihoods[name] = mocks.likelihood(shrunk, method, templates)
+                    likelihoods[name] = make_likelihood(shrunk, method, mocks.cut(templates))
         kept = data[:, mocks.kept]
         found = {name: score_marginals(each, kept, wanted) for name, each in likelihoods.items()}
         return score_table(methods, found, score_marginals(exact, data, wanted))
@@ -67,11 +67,11 @@ class LinearCase:
         """Give the calibrated form under the analytic target, and the Gaussian that it exports."""
         if self.problem.components is None:
             return {}
-        shrunk, templates = mocks.shrunk(self.problem.components), self.problem.templates
-        calibrated = mocks.likelihood(shrunk, CALIBRATED, templates)
+        shrunk, templates = mocks.shrunk(self.problem.components), mocks.cut(self.problem.templates)
+        calibrated = make_likelihood(shrunk, CALIBRATED, templates)
         assert isinstance(calibrated, Calibrated)
         exported = as_if_exact(equivalent_covariance(calibrated, shrunk))
-        return {ANALYTIC: calibrated, EXPORTED: mocks.likelihood(*exported, templates)}
+        return {ANALYTIC: calibrated, EXPORTED: make_likelihood(*exported, templates)}
 
 
 def score_table(

@@ -49,8 +49,8 @@ class LognormalSurvey:
     flat: int = 3
 
 
-def simulate(count: int, seed: int, nside: int = 192, gaussian: bool = False) -> LognormalSurvey:
-    """Measure mocks, each on a sky of its own. `gaussian` fields serve as a control."""
+def simulate(count: int, seed: int, nside: int = 192) -> LognormalSurvey:
+    """Measure mocks, each on a sky of its own."""
     glass, healpy = (import_extra(name, "study", _PURPOSE) for name in ("glass", "healpy"))
     distributions = _DISTRIBUTIONS / (_DISTRIBUTIONS.sum(axis=1, keepdims=True) * _Z[1])
     ells, lmax = np.arange(2, 5 * nside // 2), 2 * nside - 1
@@ -75,7 +75,7 @@ def simulate(count: int, seed: int, nside: int = 192, gaussian: bool = False) ->
 
     # The least convergence at each bin's mean redshift, from ray tracing (Hilbert et al. 2011).
     shifts = [glass.lognormal_shift_hilbert2011(z) for z in distributions @ _Z * _Z[1]]
-    fields = [glass.grf.Normal() if gaussian else glass.grf.Lognormal(shift) for shift in shifts]
+    fields = [glass.grf.Lognormal(shift) for shift in shifts]
     by_pair = dict(zip(map(tuple, _PAIRS), spectra, strict=True))
     ordered = (by_pair[j, i] for i, j in glass.spectra_indices(len(fields)))
     # No lognormal field is without a dipole, so it gets the power of the quadrupole.

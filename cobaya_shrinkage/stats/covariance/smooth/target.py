@@ -105,10 +105,7 @@ class SmoothTarget(Target):
     gains: Array
     log_volume: float
     stand_ins: Array | None = field(default=None, repr=False)
-
-    @property
-    def is_learned(self) -> bool:
-        return True
+    is_learned = True
 
     @property
     def log_det(self) -> float:
