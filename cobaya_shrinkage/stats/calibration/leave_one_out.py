@@ -1,6 +1,7 @@
-"""Each mock fitted under the S and T of the others, by updates that need no refitting.
+"""Each mock fitted as if it were the data, under the S and T of the others.
 
-See "The calibrated form" in docs/method.md.
+A learned target is refitted in folds. With the others, single mocks are left out by updates. See
+"The calibrated form" in docs/method.md.
 """
 
 from typing import NamedTuple
@@ -25,6 +26,19 @@ class HeldOutFits(NamedTuple):
 
     errors: Array
     quads: Array
+
+
+def held_out_fits(shrunk: ShrunkCovariance, alpha: float, columns: Array) -> HeldOutFits:
+    """Fit independent `columns` (p x k) to each mock, under a Sigma that has not seen it."""
+    if shrunk.folds is None:
+        return leave_one_out_fits(shrunk, alpha, columns)
+    errors, quads = [], []
+    for design, mocks in shrunk.folds.whitened(alpha, columns):
+        frame, triangle = np.linalg.qr(design)
+        fitted = frame.T @ mocks
+        errors.append(np.linalg.solve(triangle, fitted).T)
+        quads.append(((mocks - frame @ fitted) ** 2).sum(axis=0))
+    return HeldOutFits(np.concatenate(errors), np.concatenate(quads))
 
 
 def downdate(alpha: Numbers, n: int) -> tuple[Numbers, Numbers]:
