@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..common.corrections import corrected
 from ..common.errors import InputError
-from ..stats.calibration.leave_one_out import lone_bins
+from ..stats.calibration.held_out import lone_bins
 from ..stats.covariance.fitted_target import Components
 from ..stats.covariance.sample import SampleCovariance
 from ..stats.covariance.shrunk import ShrunkCovariance

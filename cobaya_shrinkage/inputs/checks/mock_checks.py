@@ -9,7 +9,7 @@ from scipy import special
 
 from ...common.arrays import Array
 from ...common.errors import listing, warn
-from ...stats.calibration.leave_one_out import variance_ratio
+from ...stats.calibration.held_out import variance_ratio
 from ...stats.covariance.sample import SampleCovariance
 from .matrix_checks import Describe
 

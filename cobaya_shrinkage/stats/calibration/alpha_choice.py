@@ -10,7 +10,7 @@ from ...common.arrays import Array
 from ..alpha_prior import alpha_and_rest
 from ..covariance.shrunk import ShrunkCovariance
 from ..templates import independent_combinations
-from .leave_one_out import downdate, held_out_fits
+from .held_out import downdate, held_out_fits
 
 
 def ledoit_wolf_alpha(shrunk: ShrunkCovariance) -> float:

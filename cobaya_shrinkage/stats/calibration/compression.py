@@ -17,7 +17,7 @@ from ..covariance.shrunk import ShrunkCovariance
 from ..forms import Form
 from ..templates import Templates, independent_combinations
 from .error_shrinkage import predictive
-from .leave_one_out import held_out_fits
+from .held_out import held_out_fits
 
 _TOLERABLE_FACTOR = 1.05
 _TOLERABLE_ALPHA = 0.05

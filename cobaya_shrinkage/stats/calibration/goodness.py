@@ -11,7 +11,7 @@ from scipy import stats
 from ...common.arrays import Array
 from ..covariance.shrunk import ShrunkCovariance
 from ..templates import Templates, independent_combinations, outside_span
-from .leave_one_out import held_out_fits
+from .held_out import held_out_fits
 
 
 @dataclass(frozen=True)

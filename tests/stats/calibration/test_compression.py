@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cobaya_shrinkage import InputError, InputWarning
-from cobaya_shrinkage.stats.calibration import leave_one_out
+from cobaya_shrinkage.stats.calibration import held_out
 from cobaya_shrinkage.stats.covariance.sample import SampleCovariance
 from cobaya_shrinkage.stats.covariance.shrunk import ShrunkCovariance
 from cobaya_shrinkage.stats.covariance.targets import make_target
@@ -25,7 +25,7 @@ def calibrated(case, derivatives, residual, alpha=0.6, target="diagonal", templa
     ("n", "alpha"), [(6, 0.3), (11, 0.9), (13, 0.5), (30, 0), (30, 0.6), (30, 1)]
 )
 def test_shortcut_equals_brute_force_refitting(target, n, alpha, monkeypatch):
-    monkeypatch.setattr(leave_one_out, "_NUMBERS_AT_ONCE", 300)
+    monkeypatch.setattr(held_out, "_NUMBERS_AT_ONCE", 300)
     case = toy(12, n)
 
     def target_of(sample):
@@ -35,7 +35,7 @@ def test_shortcut_equals_brute_force_refitting(target, n, alpha, monkeypatch):
 
     choice = case.analytic if target in ("fixed", "rescaled") else target
     shrunk = shrunk_of(case.mocks, choice, rescale=target == "rescaled")
-    errors, quads = leave_one_out.leave_one_out_fits(shrunk, alpha, case.design)
+    errors, quads = held_out.leave_one_out_fits(shrunk, alpha, case.design)
     expected = reference.held_out_fits(case.mocks, target_of, alpha, case.design)
     np.testing.assert_allclose(errors, expected[0], atol=1e-8)
     np.testing.assert_allclose(quads, expected[1], rtol=1e-8)

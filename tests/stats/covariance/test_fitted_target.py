@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from cobaya_shrinkage.stats.calibration.leave_one_out import held_out_fits
+from cobaya_shrinkage.stats.calibration.held_out import held_out_fits
 from cobaya_shrinkage.stats.covariance.agreement import agreement
 from cobaya_shrinkage.stats.covariance.fitted_target import Component, Components
 from cobaya_shrinkage.stats.covariance.sample import SampleCovariance

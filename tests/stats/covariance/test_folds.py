@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cobaya_shrinkage import InputError
-from cobaya_shrinkage.stats.calibration.leave_one_out import held_out_fits
+from cobaya_shrinkage.stats.calibration.held_out import held_out_fits
 from cobaya_shrinkage.stats.covariance.sample import SampleCovariance
 from cobaya_shrinkage.stats.covariance.shrunk import ShrunkCovariance
 from tests.helpers import toy

@@ -8,7 +8,7 @@ from cobaya.log import LoggedError
 from cobaya.yaml import yaml_load_file
 
 from cobaya_shrinkage import fit_linear
-from cobaya_shrinkage.stats.calibration.leave_one_out import lone_bins
+from cobaya_shrinkage.stats.calibration.held_out import lone_bins
 from cobaya_shrinkage.stats.covariance.sample import SampleCovariance
 from tests.helpers import ROOT, write_input
 
