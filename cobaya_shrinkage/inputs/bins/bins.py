@@ -65,7 +65,8 @@ class Bins:
     Each array has an entry for each bin, and the bins of a series need not be adjacent. `indices`
     count along the user's vector before any cut, and `places` are lines or rows of the file.
     `words` are the rows' labels, and `tags` the file's further coordinates, by their names in lower
-    case. What is unknown is NaN or empty.
+    case. `low` and `high` are the edges that the file states, in the unit of the coordinate. What
+    is unknown is NaN or empty.
     """
 
     series: tuple[Series, ...]
@@ -75,6 +76,8 @@ class Bins:
     places: Array
     words: Array
     tags: Mapping[str, Array]
+    low: Array
+    high: Array
 
     @classmethod
     def of(
@@ -95,6 +98,8 @@ class Bins:
             np.arange(size),
             np.full(size, "") if words is None else np.array(words, dtype=str),
             tags or {},
+            np.full(size, np.nan),
+            np.full(size, np.nan),
         )
 
     @classmethod
@@ -131,7 +136,8 @@ class Bins:
         arrays = (self.series_of, self.coordinates, self.indices, self.places, self.words)
         series_of, coordinates, indices, places, words = (array[positions] for array in arrays)
         tags = {name: values[positions] for name, values in self.tags.items()}
-        return Bins(self.series, series_of, coordinates, indices, places, words, tags)
+        edges = self.low[positions], self.high[positions]
+        return Bins(self.series, series_of, coordinates, indices, places, words, tags, *edges)
 
     def renumbered(self) -> "Bins":
         """Count bins, series and columns afresh, in the order in which they appear."""
@@ -211,4 +217,6 @@ def join_bins(parts: Sequence[Bins], as_one_part: bool = False) -> Bins:
         np.concatenate([part.places for part in parts]),
         np.concatenate([part.words for part in parts]),
         tags,
+        np.concatenate([part.low for part in parts]),
+        np.concatenate([part.high for part in parts]),
     )

@@ -45,6 +45,8 @@ class Rebinning:
             fine.take(joined.groups[:, 0]).renumbered(),
             coordinates=joined.join(fine.coordinates),
             tags={name: joined.join(values) for name, values in fine.tags.items()},
+            low=fine.low[joined.groups].min(axis=1),
+            high=fine.high[joined.groups].max(axis=1),
         )
         return replace(joined, bins=bins)
 
