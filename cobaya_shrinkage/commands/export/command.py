@@ -1,5 +1,6 @@
 """`cobaya-shrinkage export`: an input's calibrated covariance, written for another pipeline."""
 
+import math
 from collections.abc import Mapping, Sequence
 from io import BytesIO
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import InputError, listing, warn
 from ...inputs.bins.bins import Bins
-from ...inputs.options.settings import Settings
+from ...inputs.reading.reader import Reader
 from ...inputs.survey_copy import SURVEY_SUFFIXES, SurveyCopy
 from ...model.building import Instance, for_predictions, load_instances, our_blocks, read_input
 from ...model.differences import differentiate, outdated_derivatives
@@ -23,6 +24,8 @@ from ..derivatives import chosen_point
 from .matrix import check_has_matrix
 
 _MATRIX_SUFFIXES = (".txt", ".npy")
+# In sigma, beyond the distance at which the truth itself would lie.
+_FAR_FROM_FIT = 5
 
 
 def export_covariance(
@@ -42,7 +45,7 @@ def export_covariance(
     # This model needs no derivatives, so a wrong output is refused before any are computed.
     uncalibrated = _instance(for_predictions(info), name)
     settings, observed = uncalibrated.block.inputs, uncalibrated.setup.observed
-    _check_is_no_input(output, settings)
+    _check_is_no_input(output, our_blocks(info)[name], settings.reader)
     copy = None if suffix in _MATRIX_SUFFIXES else SurveyCopy.of(observed, settings.reader, suffix)
     with TemporaryDirectory() as folder:
         instance, origin = _calibrated(info, uncalibrated, chain, Path(folder))
@@ -50,6 +53,7 @@ def export_covariance(
         assert isinstance(calibrated, Calibrated)
         matrix = equivalent_covariance(calibrated, instance.measurement.shrunk)
         notes = _notes(instance, file, origin)
+        _warn_if_far_from_fit(instance, calibrated)
     for message in instance.setup.warnings:
         warn(message)
     check_free(output, force)  # the derivatives may have taken long
@@ -83,12 +87,41 @@ def _instance(info: Mapping[str, Any], name: str) -> Instance:
     return next(each for each in load_instances(info) if each.name == name)
 
 
-def _check_is_no_input(output: Path, settings: Settings) -> None:
-    """Refuse to replace a measurement, since a later run would mistake the output for it."""
-    for source in (*settings.data, *settings.mocks, *settings.covariance):
-        is_file = isinstance(source.content, Path)
-        if is_file and settings.reader.file(source.content).resolve() == output.resolve():
-            raise InputError(f"{output} is the input's `{source.role}`. Choose another name.")
+def _check_is_no_input(output: Path, block: Mapping[str, Any], reader: Reader) -> None:
+    """Refuse to replace a file that the block names, which a later run would then misread."""
+
+    def names_output(value: object) -> bool:
+        if isinstance(value, Mapping):
+            return any(map(names_output, value.values()))
+        if isinstance(value, list):
+            return any(map(names_output, value))
+        return isinstance(value, str) and reader.file(value).resolve() == output.resolve()
+
+    for key, value in block.items():
+        if names_output(value):
+            raise InputError(f"{output} is the input's `{key}`. Choose another name.")
+
+
+def _warn_if_far_from_fit(instance: Instance, calibrated: Calibrated) -> None:
+    """Warn if the derivatives were taken where the prediction is far from the data."""
+    stored, terms = instance.stored_derivatives, instance.measurement.templates
+    if stored is None:
+        return
+    columns = [instance.setup.observed.data - stored.prediction]
+    if stored.templates is not None:
+        columns.append(stored.templates)
+    if terms is not None:
+        columns.append(terms.columns)
+    moves = calibrated.compression.estimate(calibrated.basis.rotate(np.column_stack(columns)).T).T
+    # Linear terms have the same derivatives wherever their amplitudes lie.
+    offset, linear = moves[:, 0], moves[:, 1:]
+    distance = np.linalg.norm(offset - linear @ np.linalg.lstsq(linear, offset, rcond=None)[0])
+    if distance > _FAR_FROM_FIT + math.sqrt(len(stored.names)):
+        warn(
+            f"The derivatives were taken {distance:.0f} sigma from the best fit, so unless the "
+            "model is linear its errors may be wrong. Move `ref` to the best fit and take them "
+            "again, or give --chain."
+        )
 
 
 def _calibrated(

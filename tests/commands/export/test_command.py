@@ -205,6 +205,18 @@ def test_nothing_is_overwritten_without_force_and_no_input_even_with_it(export, 
     export("out.txt", "--force")
     assert np.loadtxt("out.txt").shape == (12, 12)
     assert "is the input's `mocks`" in refusal("mocks.txt", "--force")
+    np.save("T.npy", CASE.analytic)
+    save_input(form="calibrated", target={"components": ["T.npy"]})
+    assert "is the input's `target`" in refusal("T.npy", "--force")
+
+
+def test_derivatives_far_from_the_fit_are_warned_of_until_ref_is_moved(capsys):
+    block = CASE.save(Path(), prediction=CURVE, **CALIBRATED)
+    for ref, is_far in ((3, True), (-1, False)):
+        params = {**THETA, "theta0": {**THETA["theta0"], "ref": ref}}
+        write_input(Path("in.yaml"), info_of(block, params))
+        assert main(["export", "in.yaml", "out.txt", "--force"]) == 0
+        assert ("sigma from the best fit" in capsys.readouterr().err) == is_far
 
 
 @pytest.mark.parametrize("name", ["out.txt", "out.npy", "out.fits"])
