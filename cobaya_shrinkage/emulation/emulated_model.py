@@ -21,7 +21,7 @@ from ..plugin.evaluation.predictor import Predicted, Predictor
 from ..plugin.internals.dependencies import in_order_of_calls
 from ..plugin.internals.states import forget_states
 from ..plugin.likelihood import ShrinkageLikelihood
-from ..predictions.base.tabulated import Tabulation
+from ..predictions.base.kind import Tabulation
 from .slow_parts import DERIVED, Call, SlowParts, theories_with_outputs
 
 # From a part's variables to its table, or to None where the likelihood is to be zero.

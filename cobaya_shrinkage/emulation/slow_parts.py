@@ -18,7 +18,7 @@ from ..output.quiet import quiet
 from ..plugin.evaluation.cache import Stage
 from ..plugin.internals.dependencies import needed_by
 from ..plugin.likelihood import ShrinkageLikelihood
-from ..predictions.base.tabulated import Tabulation
+from ..predictions.base.kind import Tabulation
 from .surrogate import flatten
 
 # The sampled parameters that move each part, which is a likelihood's table or else DERIVED.

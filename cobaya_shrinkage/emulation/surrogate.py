@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..numerics.polynomial import Polynomial, fit_polynomial
-from ..predictions.base.tabulated import Tabulation
+from ..predictions.base.kind import Tabulation
 
 # The likelihood is zero this far outside the trained region, where a polynomial may do anything.
 _WALL = 1.5

@@ -1,4 +1,4 @@
-"""Interpolation and Hankel transforms of a function known on a grid, as matrices."""
+"""Splines and Hankel transforms of a function on a grid are built here, as matrices."""
 
 import math
 
@@ -14,11 +14,12 @@ _PADDING = 1e3
 
 
 def log_grid(low: float, high: float, per_e_fold: float) -> Array:
+    """Return at least 8 points that are even in the logarithm, with `per_e_fold` in each e-fold."""
     return np.geomspace(low, high, max(8, math.ceil(per_e_fold * math.log(high / low)) + 1))
 
 
 def spline_matrix(nodes: Array, points: Array) -> Array:
-    """From values at the nodes to their cubic spline in ln k at the points, and zero outside."""
+    """Build the matrix from values at the nodes to their cubic spline in ln k, and zero outside."""
     inside = (points >= nodes[0] * (1 - 1e-9)) & (points <= nodes[-1] * (1 + 1e-9))
     matrix = np.zeros((len(points), len(nodes)))
     matrix[inside] = CubicSpline(np.log(nodes), np.eye(len(nodes)))(np.log(points[inside]))
@@ -26,7 +27,7 @@ def spline_matrix(nodes: Array, points: Array) -> Array:
 
 
 def hankel_matrix(nodes: Array, radii: Array, order: float, power: float) -> Array:
-    """From f at the nodes to the integral of k^power f(k) J_order(k r) dk at each radius.
+    """Build the matrix from f at the nodes to the integral of k^power f(k) J_order(k r) dk.
 
     A smooth taper ends the integral near half the last node, so radii must be well above the
     inverse of that. It is flat to fourth order, so it does not smooth larger scales.
@@ -42,6 +43,6 @@ def hankel_matrix(nodes: Array, radii: Array, order: float, power: float) -> Arr
 
 
 def multipole_transform(k: Array, s: Array, ell: int) -> Array:
-    """From an even multipole of P at `k` to that of xi at `s`."""
+    """Build the matrix from an even multipole of P at `k` to that of xi at `s`."""
     factor = (-1) ** (ell // 2) * (2 * math.pi) ** -1.5 / np.sqrt(s)
     return factor[:, None] * hankel_matrix(k, s, ell + 0.5, 1.5)

@@ -1,4 +1,4 @@
-"""Least-squares polynomials of several variables, of a degree chosen by cross-validation."""
+"""Polynomials of several variables are fitted here, and cross-validation chooses their degree."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -26,7 +26,10 @@ Fit = TypeVar("Fit")
 
 @dataclass(frozen=True)
 class Polynomial:
-    """The sum of coefficients[j] * prod(u ** powers[j]), where u = (x - centre) / half_width."""
+    """Its value is the sum of coefficients[j] * prod(u ** powers[j]).
+
+    Here u = (x - centre) / half_width.
+    """
 
     centre: Array
     half_width: Array
@@ -35,14 +38,15 @@ class Polynomial:
 
     @property
     def degree(self) -> int:
+        """Return the highest total degree of any term."""
         return int(self.powers.sum(axis=1).max())
 
     def __call__(self, points: Array) -> Array:
-        """At one point, or at each row."""
+        """Evaluate the polynomial at one point, or at each row."""
         return _monomials((points - self.centre) / self.half_width, self.powers) @ self.coefficients
 
     def derivatives(self, point: Array) -> Array:
-        """With a row for each value and a column for each variable."""
+        """Return the derivatives, with a row for each value and a column for each variable."""
         scaled = (point - self.centre) / self.half_width
         rows = [
             self.powers[:, i] * _monomials(scaled, np.maximum(self.powers - step, 0))
@@ -60,7 +64,7 @@ class PolynomialFit:
 
 
 def fit_polynomial(points: Array, values: Array, degree: int) -> PolynomialFit | None:
-    """To `values` (m x p) at `points` (m x k). None if the points are too few, or degenerate.
+    """Fit `values` (m x p) at `points` (m x k), or return None if those are too few or degenerate.
 
     A variable that takes only a few values, as on a regular grid, gets only the powers they fix.
     """
@@ -142,7 +146,7 @@ def best_polynomial(points: Array, values: Array) -> PolynomialFit | None:
 
 
 def levels_of(column: Array) -> Array | None:
-    """Each value's level, counted from 0, if they take a few levels and nothing in between."""
+    """Return each value's level from 0 up, or None unless they lie on a few distinct levels."""
     ordered, close = np.sort(column), _SAME_LEVEL * np.ptp(column)
     lowest = ordered[np.append(True, np.diff(ordered) > close)]
     levels = np.searchsorted(lowest, column, side="right") - 1
@@ -152,7 +156,7 @@ def levels_of(column: Array) -> Array | None:
 def held_out_by_level(
     polynomial: Polynomial, points: Array, values: Array, variable: int, levels: Array
 ) -> Array:
-    """The values on each inner level of a variable, less those of a fit to its other levels."""
+    """Return the values on each inner level of a variable, less a fit to its other levels."""
     powers = polynomial.powers[polynomial.powers[:, variable] < levels.max()]
     terms = _monomials((points - polynomial.centre) / polynomial.half_width, powers)
     return np.vstack(
@@ -164,7 +168,7 @@ def held_out_by_level(
 
 
 def _powers(variables: int, degree: int) -> Array:
-    """Rising in total degree."""
+    """List the exponents of every term, by rising total degree."""
     choices = combinations_with_replacement(range(variables + 1), degree)
     powers = np.array([np.bincount(each, minlength=variables + 1)[1:] for each in choices])
     return powers[np.argsort(powers.sum(axis=1), kind="stable")]

@@ -1,1 +1,6 @@
-"""The prediction mu: one module for each kind, and the window and cuts that all share."""
+"""The prediction mu is computed here, from the parameters and the theory.
+
+Start with `prediction.py`, which takes a kind's output through the window and the cuts.
+`parsing.py` reads the option, `joint.py` joins a list of predictions, and `residual.py` subtracts
+mu from the data. Each file of `kinds/` is one kind. They build on `base/` and `cosmology/`.
+"""

@@ -1,4 +1,4 @@
-"""`prediction` as a list: one for each part of the data, fitted with their cross covariance."""
+"""A list of predictions has one for each part of the data, which keep their cross covariance."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -7,72 +7,72 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from cobaya.theory import Provider
 
 from ..common import options
 from ..common.arrays import Array
 from ..common.errors import InputError, listing
 from ..inputs.options.data import Observed
 from ..stats.covariance.fitted_target import Components
-from .base.kind import Request
-from .base.tabulated import Tabulated, Tabulation
+from .base.kind import Kind, Request, Requirements, Tabulation
+from .cosmology.angular_bins import OnAngularBins
 from .cosmology.angular_covariance import analytic_components
-from .kinds.angular import Angular
 from .prediction import Prediction, PredictionSettings
 
 
 @dataclass(frozen=True)
 class Part:
-    """`rows` are its places among the kept bins, and `columns` those of its output."""
+    """One prediction of the list fills these `rows` and `columns` of the joint output.
+
+    If it needs the theory but has no table of its own, its output is tabulated whole.
+    """
 
     prediction: Prediction
     rows: Array
     columns: list[int]
+    is_tabulated_whole: bool
 
 
-class Joint(Tabulated):
-    """A part that needs the theory but has no table of its own is tabulated whole."""
+class Joint(Kind):
+    """Its output is those of its `parts`, each in the rows of its own bins."""
 
+    is_tabulated = True
     binned_like_data = True
 
     def __init__(self, settings: Sequence[PredictionSettings], request: Request) -> None:
         super().__init__(settings, request)
-        built = []
-        for number, (observed, rows) in enumerate(split(request.observed, len(settings))):
-            with in_part(number + 1):
-                built.append((Prediction(settings[number], observed, request.reader), rows))
-        self.parts: list[Part] = []
         self._size = len(request.observed.kept)
-        slow: list[str] = []
-        counts = Counter(name for each, _ in built for name in each.kind.derived)
-        for number, (prediction, rows) in enumerate(built, 1):
-            kind, first = prediction.kind, 1 + len(self.amplitudes)
-            self.params |= {
-                name: info for name, info in kind.params.items() if self.params.get(name) is None
-            }
+        self.parts: list[Part] = []
+        shares = _split(request.observed, len(settings))
+        for number, (own, (observed, rows)) in enumerate(zip(settings, shares, strict=True), 1):
+            with in_part(number):
+                self._add(Prediction(own, observed, request.reader), rows, number)
+        counts = Counter(name for kind in self.kinds for name in kind.derived)
+        for number, kind in enumerate(self.kinds, 1):
             for name, label in kind.derived.items():
-                alone = counts[name] == 1
-                self.derived[name if alone else f"{name}_{number}"] = (
-                    label if alone else f"{{{label}}}_{{({number})}}"
-                )
-            self.amplitudes |= {f"{name} ({number})": x for name, x in kind.amplitudes.items()}
-            self.fingerprints |= {f"{k}_{number}": x for k, x in prediction.fingerprints.items()}
-            self.facts |= {f"{name} ({number})": fact for name, fact in kind.facts.items()}
-            if isinstance(kind, Tabulated):
-                slow += kind.slow
-            elif kind.requirements():
-                slow += kind.params
-            self.parts.append(Part(prediction, rows, [0, *range(first, 1 + len(self.amplitudes))]))
-        self.slow = list(dict.fromkeys(slow))
-        self._whole = [
-            not isinstance(kind, Tabulated) and bool(kind.requirements()) for kind in self.kinds
-        ]
+                if counts[name] == 1:
+                    self.derived[name] = label
+                else:
+                    self.derived[f"{name}_{number}"] = f"{{{label}}}_{{({number})}}"
+
+    def _add(self, prediction: Prediction, rows: Array, number: int) -> None:
+        """Take on a part's parameters, which all parts share, and number what is its own."""
+        kind, first = prediction.kind, 1 + len(self.amplitudes)
+        self.params |= {k: entry for k, entry in kind.params.items() if self.params.get(k) is None}
+        self.amplitudes |= {f"{name} ({number})": x for name, x in kind.amplitudes.items()}
+        self.fingerprints |= {f"{k}_{number}": x for k, x in prediction.fingerprints.items()}
+        self.facts |= {f"{name} ({number})": fact for name, fact in kind.facts.items()}
+        whole = not kind.is_tabulated and bool(kind.requirements())
+        self.slow = list(dict.fromkeys([*self.slow, *(kind.params if whole else kind.slow)]))
+        columns = [0, *range(first, 1 + len(self.amplitudes))]
+        self.parts.append(Part(prediction, rows, columns, whole))
 
     @property
-    def kinds(self) -> list[Any]:
+    def kinds(self) -> list[Kind]:
         return [part.prediction.kind for part in self.parts]
 
-    def requirements(self) -> dict[str, Any]:
-        merged: dict[str, Any] = {}
+    def requirements(self) -> Requirements:
+        merged: Requirements = {}
         for kind in self.kinds:
             merged = _merged(merged, kind.requirements(), "requirements")
         return merged
@@ -83,45 +83,41 @@ class Joint(Tabulated):
 
     def covariance_components(self) -> Components:
         """Join the parts' spectra, so that those of the same tracers are correlated."""
-        if not all(isinstance(kind, Angular) for kind in self.kinds):
-            return super().covariance_components()
-        spectra = [
-            replace(each, rows=part.rows[each.rows])
-            for part, kind in zip(self.parts, self.kinds, strict=True)
-            for each in kind.binned_spectra()
-        ]
+        spectra = []
+        for part in self.parts:
+            kind = part.prediction.kind
+            if not isinstance(kind, OnAngularBins):
+                return super().covariance_components()
+            spectra += [replace(each, rows=part.rows[each.rows]) for each in kind.binned_spectra()]
         return analytic_components(spectra, self._size)
 
     def restrict(self, rows: Array) -> bool:
-        """Each part has done so."""
+        """Say that the cuts are applied, since each part applies its own."""
         return True
 
-    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Tabulation:
+    def tabulate(self, provider: Provider, params: Mapping[str, float]) -> Tabulation:
         table: Tabulation = {}
-        for number, (part, kind) in enumerate(zip(self.parts, self.kinds, strict=True)):
-            own = kind.tabulate(provider, params) if isinstance(kind, Tabulated) else {}
-            if self._whole[number]:
-                output = part.prediction.output(provider, params)
-                own = {"output": output, "derived": np.array([*kind.derive(provider).values()])}
+        for number, part in enumerate(self.parts):
+            kind = part.prediction.kind
+            own = kind.tabulate(provider, params) if kind.is_tabulated else {}
+            if part.is_tabulated_whole:
+                own = {"output": part.prediction.output(provider, params)}
             table |= {f"{number}.{name}": array for name, array in own.items()}
         return table
 
     def assemble(self, table: Tabulation, params: Mapping[str, float]) -> Array:
         joined = np.zeros((self._size, 1 + len(self.amplitudes)))
         for number, part in enumerate(self.parts):
-            prediction, own = part.prediction, _own(table, number)
-            output = own["output"] if self._whole[number] else prediction.output(None, params, own)
-            values = prediction.from_output(output).reshape(len(part.rows), -1)
+            output = part.prediction.output(None, params, _own(table, number) or None)
+            values = part.prediction.from_output(output).reshape(len(part.rows), -1)
             joined[part.rows[:, None], part.columns] = values
         return joined if self.amplitudes else joined[:, 0]
 
     def derive_from(self, table: Tabulation, params: Mapping[str, float]) -> dict[str, float]:
         values: list[float] = []
         for number, kind in enumerate(self.kinds):
-            if isinstance(kind, Tabulated):
+            if kind.derived:
                 values += kind.derive_from(_own(table, number), params).values()
-            elif self._whole[number]:
-                values += table[f"{number}.derived"].tolist()
         return dict(zip(self.derived, values, strict=True))
 
 
@@ -134,8 +130,8 @@ def in_part(number: int) -> Iterator[None]:
         raise InputError(f"In part {number} of `prediction`: {error}") from None
 
 
-def split(observed: Observed, count: int) -> list[tuple[Observed, Array]]:
-    """By source, or else by column or series, each with its places among the kept bins."""
+def _split(observed: Observed, count: int) -> list[tuple[Observed, Array]]:
+    """Split the data by source, or else by column or series, with the rows of each part."""
     bins = observed.bins
     owners = (bins.part_of, bins.column_of, bins.series_of)
     owner = next((each for each in owners if each.max() + 1 == count), None)
@@ -156,7 +152,8 @@ def split(observed: Observed, count: int) -> list[tuple[Observed, Array]]:
         own = bins.take(positions).renumbered()
         source = own.series[0].part
         own = replace(own, series=tuple(replace(each, part=0) for each in own.series))
-        kept, one = np.searchsorted(positions, observed.kept[rows]), slice(source, source + 1)
+        kept = np.searchsorted(positions, observed.kept[rows])
+        one = slice(source, source + 1)
         values, flattenings = observed.values[positions], observed.flattenings[one]
         parts.append((Observed(values, own, kept, flattenings, observed.sources[one]), rows))
     return parts
@@ -168,7 +165,7 @@ def _own(table: Tabulation, number: int) -> Tabulation:
 
 
 def _merged(one: Any, other: Any, key: str) -> Any:
-    """A request that serves both: more redshifts and variables, and the larger of two limits."""
+    """Merge two requests into one with more redshifts and variables, and the larger limits."""
     if one is None or other is None:
         return other if one is None else one
     if isinstance(one, Mapping) and isinstance(other, Mapping):

@@ -42,7 +42,8 @@ def parse_prediction(
         )
     window = parse_window(given.pop("window"), "prediction.window") if "window" in given else None
     # A kind with an `offset` of its own adds it before the window.
-    is_shared = "offset" in given and "offset" not in options.option_names(kind.options)
+    is_own = window is not None and "offset" in options.option_names(kind.options)
+    is_shared = "offset" in given and not is_own
     offset = parse_sources(given.pop("offset"), "prediction.offset") if is_shared else ()
     own: object = options.parse_into(kind.options, given, "prediction")
     return PredictionSettings(kind, own, window, offset, tag, python_path)

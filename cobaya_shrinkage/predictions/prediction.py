@@ -1,10 +1,10 @@
-"""A kind's output, taken through the window and the cuts."""
+"""A kind's output is taken through the window and the cuts here."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from cobaya.theory import Provider
 
 from ..common.arrays import Array
 from ..common.errors import InputError, warn
@@ -14,8 +14,7 @@ from ..inputs.options.window import WindowSettings, load_window
 from ..inputs.reading.reader import Reader
 from ..inputs.tables.digest import fingerprints
 from ..inputs.tables.sources import Sources
-from .base.kind import Kind, Request
-from .base.tabulated import Tabulated, Tabulation
+from .base.kind import Kind, Request, Tabulation
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class PredictionSettings:
     """`own` is an instance of the kind's `options`, or for `Joint` the settings of each part."""
 
     kind: type[Kind]
-    own: Any
+    own: object
     window: WindowSettings | None
     offset: Sources
     tag: str
@@ -37,14 +36,7 @@ class Prediction:
     """
 
     def __init__(self, settings: PredictionSettings, observed: Observed, reader: Reader) -> None:
-        window, grids = None, tuple[Grid, ...]()
-        if settings.window is not None:
-            loaded = load_window(settings.window, observed.bins, observed.kept, reader)
-            window, grids = loaded.matrix, loaded.grids
-        elif settings.kind.by_position:
-            _warn_if_unsorted(observed.bins)
-        elif not settings.kind.binned_like_data:
-            _warn_of_unused_windows(observed.kept_bins)
+        window, grids = _load_window(settings, observed, reader)
         tag, python_path = settings.tag, settings.python_path
         request = Request(observed, reader, tag, python_path, window is not None, grids)
         self.kind = kind = settings.kind(settings.own, request)
@@ -53,48 +45,45 @@ class Prediction:
         if settings.offset:
             self.offset = load_like_data(settings.offset, observed, reader)
             self.fingerprints |= fingerprints(offset=self.offset)
-        self.matrix: Array | None = None
-        self._rows: Array | None = None
-        self._length = observed.size
-        self._expectation = f"`data` has {self._length} bins before `select`"
+        size = observed.size
+        self._expectation = f"`data` has {size} bins before `select`"
         if window is not None:
             self.fingerprints |= fingerprints(window=window)
-            self._length = window.shape[1]
-            self._expectation = f"`prediction.window` has {self._length} columns"
-        if kind.size not in (None, self._length):
+            size = window.shape[1]
+            self._expectation = f"`prediction.window` has {size} columns"
+        if kind.size not in (None, size):
             raise InputError(
                 f"`prediction` gives {kind.size} values, but {self._expectation}. Make its "
                 "grid, spectra or rows match."
             )
-        if kind.design is not None:
-            self._length = kind.design.shape[1]
-            self.matrix = kind.design[observed.kept] if window is None else window @ kind.design
-            if kind.offset is not None:
-                self.offset = kind.offset[observed.kept] if window is None else window @ kind.offset
-        elif kind.restrict(observed.kept) if window is None else kind.absorb(window):
-            self._length = len(observed.kept)
-        elif window is not None:
-            self.matrix = window
-        elif len(observed.kept) < self._length:
-            self._rows = observed.kept
-        self._shape = (self._length, *([1 + len(kind.amplitudes)] if kind.amplitudes else []))
-        self._tabulated = kind if isinstance(kind, Tabulated) else None
+        if kind.offset is not None and window is not None:
+            self.offset = window @ kind.offset
+        length, self.matrix, self._rows = _to_kept_bins(kind, window, observed.kept, size)
+        self._shape = (length, 1 + len(kind.amplitudes)) if kind.amplitudes else (length,)
 
     def output(
-        self, provider: Any, params: Mapping[str, float], table: Tabulation | None = None
+        self,
+        provider: Provider | None,
+        params: Mapping[str, float],
+        table: Tabulation | None = None,
     ) -> Array:
-        """Given a `table`, it needs no provider. For a kind with none, that holds the `output`."""
-        if table and self._tabulated is None:
-            return table["output"]
-        if table is None or self._tabulated is None:
+        """Compute the kind's output, from which `from_output` makes mu.
+
+        Given a `table`, it needs no provider. For a kind that is not tabulated, a table holds the
+        finished `output`.
+        """
+        if table is None:
             values = np.asarray(self.kind.compute(provider, params))
+        elif self.kind.is_tabulated:
+            values = self.kind.assemble(table, params)
         else:
-            values = self._tabulated.assemble(table, params)
+            return table["output"]
         if values.shape != self._shape or values.dtype.kind not in "fiu":
             values = self._as_vector(values[:, 0] if self.kind.amplitudes else values)
         return values if self._rows is None else values[self._rows]
 
     def from_output(self, output: Array) -> Array:
+        """Apply the matrix and the offset to an output, which gives mu on the kept bins."""
         values = output.astype(float) if self.matrix is None else self.matrix @ output
         values.reshape(len(values), -1)[:, 0] += self.offset
         return values
@@ -103,7 +92,7 @@ class Prediction:
         if values.dtype.kind not in "fiu":
             raise InputError(f"The prediction must be real numbers, not {values.tolist()!r:.60}.")
         # The order in which a matrix would be flattened is not ours to guess.
-        if values.size != self._length or np.squeeze(values).ndim > 1:
+        if values.size != self._shape[0] or np.squeeze(values).ndim > 1:
             raise InputError(
                 f"The prediction has shape {values.shape}, but {self._expectation}. Return one "
                 "vector of that length."
@@ -111,10 +100,42 @@ class Prediction:
         return values.ravel()
 
 
+def _load_window(
+    settings: PredictionSettings, observed: Observed, reader: Reader
+) -> tuple[Array | None, tuple[Grid, ...]]:
+    """Return the window and its grids. With none, warn where the data seem to need more care."""
+    if settings.window is not None:
+        window = load_window(settings.window, observed.bins, observed.kept, reader)
+        return window.matrix, window.grids
+    if settings.kind.by_position:
+        _warn_if_unsorted(observed.bins)
+    elif not settings.kind.binned_like_data:
+        _warn_of_unused_windows(observed.kept_bins)
+    return None, ()
+
+
+def _to_kept_bins(
+    kind: Kind, window: Array | None, kept: Array, size: int
+) -> tuple[int, Array | None, Array | None]:
+    """Let the kind apply the window or the cuts itself, if it can.
+
+    Return the length of what it then computes, and the matrix or the rows that are left to apply.
+    """
+    if kind.design is not None:
+        matrix = kind.design[kept] if window is None else window @ kind.design
+        return matrix.shape[1], matrix, None
+    if window is not None:
+        return (len(kept), None, None) if kind.absorb(window) else (size, window, None)
+    if kind.restrict(kept) or len(kept) == size:
+        return len(kept), None, None
+    return size, None, kept
+
+
 def _warn_of_unused_windows(bins: Bins) -> None:
-    for series in [series for series, _ in bins.by_series() if series.has_windows][:1]:
+    origins = [series.origin for series, _ in bins.by_series() if series.has_windows]
+    if origins:
         warn(
-            f"{series.origin} holds bandpower windows, which the prediction does not use, so it "
+            f"{origins[0]} holds bandpower windows, which the prediction does not use, so it "
             "may be off by several per cent. Name that file as `prediction.window`."
         )
 

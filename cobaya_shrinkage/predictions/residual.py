@@ -1,4 +1,4 @@
-"""From a prediction's output to the rotated residual, with fixed matrices folded in."""
+"""A prediction's output becomes the rotated residual here, with fixed matrices folded in."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _MOST_THIN_COLUMNS = 64
 
 
 def folded_columns(prediction: Prediction, data: Array, singular: bool) -> Array | None:
-    """The columns that a basis must span for the matrix to be folded, if it is worth it."""
+    """Return the columns that a basis must span for the matrix to be folded, if that pays."""
     if prediction.kind.amplitudes:
         # Templates that vary may point anywhere.
         return np.eye(len(data))
@@ -23,6 +23,8 @@ def folded_columns(prediction: Prediction, data: Array, singular: bool) -> Array
 
 
 class RotatedResidual:
+    """Called with an output, it returns data - mu in the basis, and None for the templates."""
+
     def __init__(self, prediction: Prediction, data: Array, basis: Basis) -> None:
         self._rotate, self._matrix = basis.rotate, prediction.matrix
         self._data = data - prediction.offset
@@ -41,7 +43,7 @@ class RotatedResidual:
 
 
 class RotatedWithTemplates:
-    """For an output whose further columns are templates, in a basis that spans all bins."""
+    """It also rotates the templates in an output's further columns. The basis spans all bins."""
 
     def __init__(self, prediction: Prediction, data: Array, basis: Basis) -> None:
         rotation = basis.rotate(np.eye(len(data)))
@@ -56,5 +58,5 @@ class RotatedWithTemplates:
 
 
 def with_priors(prediction: Prediction, columns: Array) -> Templates:
-    """The templates among the columns of a prediction, whose first is the prediction itself."""
+    """Return the templates with their priors, from columns whose first is the prediction itself."""
     return Templates.with_priors(columns[:, 1:], np.array([*prediction.kind.amplitudes.values()]))

@@ -11,7 +11,7 @@ from cobaya.model import Model
 
 from ...common.arrays import Array
 from ...common.errors import InputError, OutsideDomain, collected_warnings
-from ...predictions.base.tabulated import Tabulated, Tabulation
+from ...predictions.base.kind import Tabulation
 from ...predictions.kinds.function import as_requirements
 from ...predictions.prediction import Prediction
 from ...predictions.residual import RotatedResidual, RotatedWithTemplates
@@ -44,7 +44,6 @@ class Predictor:
         # their values followed by those of the parameters upstream.
         self.key_params: Params = {}
         self.key: tuple[Hashable, ...] | None = None
-        self._tabulated = self.kind if isinstance(self.kind, Tabulated) else None
         self._warned_of_edge = False
 
     @property
@@ -84,9 +83,9 @@ class Predictor:
     def make_stages(self) -> list[Stage]:
         """Hand the steps to helper theories, and give those in the order of their calls."""
         owner, table = self.likelihood, None
-        if self._tabulated and self.kind.requirements():
+        if self.kind.is_tabulated and self.kind.requirements():
             tabulate = partial(self._guarded, self._tabulate)
-            table = Stage(owner, "table", self._tabulated.slow, tabulate, self.requirements)
+            table = Stage(owner, "table", self.kind.slow, tabulate, self.requirements)
         needs = table.as_requirement if table else self.requirements
         names, predict = list(self.kind.params), self.predictions.compute
         last = PredictionStage(owner, "prediction", names, predict, needs)
@@ -95,12 +94,12 @@ class Predictor:
 
     def table(self, params: Params) -> Tabulation | None:
         """Give the slow part of the prediction at a point, if the kind keeps it apart."""
-        if self._tabulated is None:
+        if not self.kind.is_tabulated:
             return None
         if self.key is None:
             return self.tables.get(params, None)
         values = dict(zip(self.key_params, self.key, strict=False))
-        key = (*(values[name] for name in self._tabulated.slow), *self.key[len(values) :])
+        key = (*(values[name] for name in self.kind.slow), *self.key[len(values) :])
         return self.tables.get(params, key)
 
     def current_columns(self) -> Array:
@@ -111,16 +110,12 @@ class Predictor:
         return self.prediction.output(self.likelihood.provider, params, self.table(params))
 
     def _tabulate(self, params: Params) -> Tabulation:
-        assert self._tabulated is not None
-        return self._tabulated.tabulate(self.likelihood.provider, params)
+        return self.kind.tabulate(self.likelihood.provider, params)
 
     def _predict(self, params: Params) -> Predicted:
         provider, table = self.likelihood.provider, self.table(params)
         w, templates = self._residual(self.prediction.output(provider, params, table))
-        if table is None or self._tabulated is None:
-            derived = self.kind.derive(provider)
-        else:
-            derived = self._tabulated.derive_from(table, params)
+        derived = {} if table is None else self.kind.derive_from(table, params)
         likelihood = self.setup.likelihood
         return w, likelihood if templates is None else likelihood.with_templates(templates), derived
 

@@ -1,4 +1,4 @@
-"""The extent of the data's bins, and averages over them."""
+"""The extent of the data's bins is found here, and predictions are averaged over them."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,7 @@ _NODES, _WEIGHTS = roots_sh_legendre(8)
 
 
 def even_widths(coordinates: Array, spectrum: Array) -> Array:
-    """For each bin the spacing of its spectrum, or 0 where that is uneven.
+    """Give each bin the spacing of its spectrum as a width, or 0 where that is uneven.
 
     Uneven coordinates are mostly means over the bins' modes, which stand for the bins well.
     """
@@ -26,6 +26,7 @@ def even_widths(coordinates: Array, spectrum: Array) -> Array:
 
 
 def check_width(width: float, coordinates: Array, spectrum: Array) -> None:
+    """Warn if bins of this width would overlap."""
     steps = np.diff(np.unique(coordinates[(spectrum == spectrum[0]) & np.isfinite(coordinates)]))
     if steps.size and width > 1.5 * np.median(steps):
         warn(
@@ -35,14 +36,15 @@ def check_width(width: float, coordinates: Array, spectrum: Array) -> None:
 
 
 def between_edges(coordinates: Array, spectrum: Array, edges: Array) -> tuple[Array, Array]:
-    """The lower and upper edge of the interval in which each coordinate lies."""
+    """Return the lower and upper edge of the interval in which each coordinate lies."""
     if len(edges) < 2 or edges[0] < 0 or (np.diff(edges) <= 0).any():
         raise InputError("`prediction.edges` must be two or more rising numbers, none below 0.")
     number = np.searchsorted(edges, coordinates, side="right") - 1
-    for outside in coordinates[(number < 0) | (number >= len(edges) - 1)]:
+    outside = coordinates[(number < 0) | (number >= len(edges) - 1)]
+    if outside.size:
         raise InputError(
             f"`prediction.edges` run from {edges[0]:g} to {edges[-1]:g}, but a bin lies at "
-            f"{outside:g}. Give the edges of all bins that are kept, in the units of the data."
+            f"{outside[0]:g}. Give the edges of all bins that are kept, in the units of the data."
         )
     distinct = np.unique([spectrum, coordinates], axis=1).shape[1]
     if np.unique([spectrum, number], axis=1).shape[1] < distinct:
@@ -90,7 +92,7 @@ def _edges_around(centres: Array) -> Array:
 
 
 def averaged(matrix_at: Callable[[Array], Array], low: Array, high: Array, power: int) -> Array:
-    """The rows of `matrix_at(x)`, averaged from each low to its high with the weight x^power."""
+    """Average the rows of `matrix_at(x)` from each low to its high, with the weight x^power."""
     if np.array_equal(low, high):
         return matrix_at(low)
     points = low[:, None] + (high - low)[:, None] * _NODES

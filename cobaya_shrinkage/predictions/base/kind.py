@@ -1,9 +1,12 @@
-"""What every kind of prediction provides."""
+"""Every kind of prediction has the interface that is defined here."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
+
+from cobaya.theory import Provider
+from cobaya.typing import ParamDict
+from numpy.typing import ArrayLike
 
 from ...common.arrays import Array
 from ...common.errors import InputError
@@ -13,10 +16,14 @@ from ...inputs.options.target import NO_ANALYTIC_TARGET
 from ...inputs.reading.reader import Reader
 from ...stats.covariance.fitted_target import Components
 
+# What is asked of the theories: each product with its options, as in Cobaya's `requires`.
+Requirements = dict[str, Any]
+Tabulation = dict[str, Array]
+
 
 @dataclass(frozen=True)
 class Request:
-    """What a kind is asked to predict, apart from its own options."""
+    """A kind learns from this what it is to predict, apart from its own options."""
 
     observed: Observed
     reader: Reader
@@ -29,13 +36,19 @@ class Request:
 
 @dataclass(frozen=True)
 class NoOptions:
-    pass
+    """A kind that declares no `options` takes none."""
 
 
-class Kind(ABC):
-    """The prediction before any window or cut is `offset + design @ compute(...)`.
+class Kind:
+    """A kind computes the prediction before any window or cut.
 
-    With `amplitudes`, `compute` gives a matrix: the prediction, then a template for each of them.
+    A subclass needs only `compute`. It declares its parameters in `__init__`, which gets an
+    instance of `options`, and asks for products of the theory in `requirements`. One that
+    `is_tabulated` keeps the slow cosmology apart from the fast nuisance parameters. It has
+    `tabulate` and `assemble` in place of `compute`, and only it can have `derived` parameters.
+
+    With a `design`, the prediction is `offset + design @ compute(...)`. With `amplitudes`,
+    `compute` gives a matrix: the prediction, then a template for each of them.
     """
 
     # A dataclass of `option` fields: the keys that the kind takes under `prediction`.
@@ -44,6 +57,9 @@ class Kind(ABC):
     offset: Array | None = None
     # The length of the prediction, where it is known before the first call.
     size: int | None = None
+    # It has `tabulate` and `assemble`, and its table depends on the `slow` among `params`.
+    is_tabulated = False
+    slow: Sequence[str] = ()
     # For plots: LaTeX for the coordinate, and for each spectrum.
     coordinate_label: str | None = None
     value_labels: Sequence[str] = ()
@@ -58,9 +74,9 @@ class Kind(ABC):
     # It runs the user's code, which may be slow even if it asks nothing of a theory.
     is_own_code = False
 
-    def __init__(self, settings: Any, request: Request) -> None:
+    def __init__(self, settings: object, request: Request) -> None:
         # Cobaya's default for each input parameter, or None, and the label of each derived one.
-        self.params: dict[str, Any] = {}
+        self.params: dict[str, ParamDict | None] = {}
         self.derived: dict[str, str] = {}
         # Of the arrays that the kind read or inferred, for the digest.
         self.fingerprints: dict[str, str] = {}
@@ -71,37 +87,56 @@ class Kind(ABC):
 
     @property
     def kinds(self) -> list["Kind"]:
-        """Those that it is made of."""
+        """List the kinds that this one is made of: itself, unless it is a joint prediction."""
         return [self]
 
-    def cobaya_params(self) -> dict[str, Any]:
+    def cobaya_params(self) -> dict[str, ParamDict | None]:
+        """Return the entries for Cobaya's `params`, of input and derived parameters."""
         derived = {name: {"derived": True, "latex": label} for name, label in self.derived.items()}
         return {**self.params, **derived}
 
-    def requirements(self) -> dict[str, Any]:
+    def requirements(self) -> Requirements:
+        """Return what the kind needs of the theories."""
         return {}
 
     def restrict(self, rows: Array) -> bool:
-        """Compute only these entries from now on, if the kind can. Says whether it will."""
+        """Compute only these entries from now on, if the kind can, and say whether it will."""
         return False
 
     def absorb(self, window: Array) -> bool:
-        """Apply the window itself from now on, if the kind can. Says whether it will."""
+        """Apply the window itself from now on, if the kind can, and say whether it will."""
         return False
 
-    def check_theory(self, varied: Collection[str]) -> None:  # noqa: B027 (most accept any)
+    def check_theory(self, varied: Collection[str]) -> None:
         """Refuse to go on if these inputs of the theory must not vary."""
 
     def covariance_components(self) -> Components:
         """Build the terms of `target: analytic` on the kept bins, if the kind knows them."""
         raise InputError(NO_ANALYTIC_TARGET)
 
-    @abstractmethod
-    def compute(self, provider: Any, params: Mapping[str, float]) -> Any: ...
+    def compute(self, provider: Provider, params: Mapping[str, float]) -> ArrayLike:
+        """Compute the prediction at these values of `params`, from the theory's `provider`."""
+        return self.assemble(self.tabulate(provider, params), params)
 
-    def derive(self, provider: Any) -> dict[str, float]:
-        return {}
+    def tabulate(self, provider: Provider, params: Mapping[str, float]) -> Tabulation:
+        """Compute the slow part, from the theory and only the `slow` among `params`.
+
+        The table's arrays have fixed shapes, and are smooth in the cosmology and in `slow`. The
+        likelihood keeps recent tables, so the kind need not, and nothing may change one.
+        """
+        raise NotImplementedError("A kind needs `compute`, or else `tabulate` and `assemble`.")
+
+    def assemble(self, table: Tabulation, params: Mapping[str, float]) -> Array:
+        """Compute the prediction from a table and the other parameters. It must be fast."""
+        raise NotImplementedError
+
+    def derive_from(self, table: Tabulation, params: Mapping[str, float]) -> dict[str, float]:
+        """Return the `derived` parameters, which by default the table holds under that name."""
+        if not self.derived:
+            return {}
+        return dict(zip(self.derived, table["derived"].tolist(), strict=True))
 
 
 def latex_name(name: str) -> str:
+    """Set a name in upright LaTeX."""
     return r"{\mathrm{" + name.replace("_", r"\_") + "}}"

@@ -1,4 +1,4 @@
-"""Imports from a block's own folders.
+"""The user's code is imported from the folders of its own likelihood block.
 
 Python keeps one module of each name, but two blocks may each have a `model.py`, or a
 `settings.py` that it imports.
@@ -12,7 +12,6 @@ import sysconfig
 from importlib.machinery import PathFinder
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 from weakref import WeakSet
 
 _INSTALLED = tuple(
@@ -28,19 +27,20 @@ _NEVER_REPLACED = ("__main__", __name__.partition(".")[0])
 _of_blocks: WeakSet[ModuleType] = WeakSet()
 
 
-def search_folders(python_path: Any, path: Any) -> list[str]:
+def search_folders(python_path: str | None, path: str | Path | None) -> list[str]:
+    """List the folders that may hold a block's code, in the order in which they are searched."""
     folders = (Path(folder).expanduser() for folder in (python_path, path, ".") if folder)
     return list(dict.fromkeys(str(folder.absolute()) for folder in folders))
 
 
 def names_in(folders: list[str]) -> set[str]:
-    """Of the modules and packages there. Any folder can be a package."""
+    """Return the names of the modules and packages there. Any folder can be a package."""
     names = {module.name for module in pkgutil.iter_modules(folders)}
     return names | {each.name for folder in folders for each in Path(folder).glob("*/")}
 
 
 def file_of(name: str, folders: list[str]) -> str | None:
-    """Where the folders hold the module of this dotted name."""
+    """Return the file in which the folders hold the module of this dotted name, if any."""
     *packages, last = name.split(".")
     spec = PathFinder.find_spec(last, [str(Path(folder, *packages)) for folder in folders])
     return os.path.realpath(spec.origin) if spec and spec.origin else None
@@ -75,14 +75,14 @@ class LocalImports:
         sys.modules.update(self._aside)
         self._count_outside = len(sys.modules)
 
-    def _may_be_ours(self, name: str, module: Any) -> bool:
+    def _may_be_ours(self, name: str, module: object) -> bool:
         if name.partition(".")[0] not in self._names or not isinstance(module, ModuleType):
             return False
         file = getattr(module, "__file__", None)
         return not file.startswith(_INSTALLED) if file else hasattr(module, "__path__")
 
     def _find_foreign(self) -> list[str]:
-        """A module that is the very file which we would import is shared, as Python would."""
+        """List the loaded modules to hide. The very file that we would import stays shared."""
         loaded = {
             name: module
             for name, module in list(sys.modules.items())

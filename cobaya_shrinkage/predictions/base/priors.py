@@ -1,9 +1,11 @@
-"""Default priors of a kind's own parameters, and the options that change them."""
+"""A kind's own parameters get their default priors here, and options can change them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
+
+from cobaya.typing import ParamDict
 
 from ...common import options
 from ...common.errors import InputError
@@ -24,30 +26,32 @@ def _width(value: Any, name: str) -> float:
 
 @dataclass(frozen=True)
 class Gaussian:
-    """A sigma of 0 fixes the value, and an infinite one is flat."""
+    """This is a Gaussian prior. A sigma of 0 fixes the value, and an infinite one is flat."""
 
     sigma: float = option(_width)
     mean: float = option(options.number, 0.0)
 
     @classmethod
     def parse(cls, value: Any, name: str) -> "Gaussian":
+        """Parse a width, `flat`, or a mapping with `mean` and `sigma`."""
         if isinstance(value, Mapping):
             return options.parse_into(cls, value, name)
         return cls(_width(value, name))
 
-    def entry(self, latex: str, step: float = math.inf) -> dict[str, Any]:
-        """For Cobaya's `params`. `step` is a guess of the posterior's width."""
+    def entry(self, latex: str, step: float = math.inf) -> ParamDict:
+        """Return the entry for Cobaya's `params`. `step` is a guess of the posterior's width."""
         if self.sigma == 0:
             return {"value": self.mean, "latex": latex}
         prior = {"dist": "norm", "loc": self.mean, "scale": self.sigma}
         return _entry(prior, self.mean, min(step, self.sigma / 2), latex)
 
 
-def uniform(low: float, high: float, start: float, step: float, latex: str) -> dict[str, Any]:
+def uniform(low: float, high: float, start: float, step: float, latex: str) -> ParamDict:
+    """Return the entry for Cobaya's `params` of a uniform prior. Chains begin near `start`."""
     return _entry({"min": low, "max": high}, start, step, latex)
 
 
-def _entry(prior: dict[str, Any], start: float, step: float, latex: str) -> dict[str, Any]:
+def _entry(prior: Mapping[str, object], start: float, step: float, latex: str) -> ParamDict:
     return {
         "prior": prior,
         "ref": {"dist": "norm", "loc": start, "scale": step},
@@ -57,25 +61,26 @@ def _entry(prior: dict[str, Any], start: float, step: float, latex: str) -> dict
     }
 
 
-def parse_linear_terms(value: Any, name: str) -> dict[str, Gaussian]:
+def parse_by_name(
+    value: Any, name: str, parse: Callable[[Any, str], options.Parsed], example: str
+) -> dict[str, options.Parsed]:
+    """Parse each entry of a mapping whose keys the user chooses."""
     if not isinstance(value, Mapping):
-        raise InputError(
-            f"`{name}` must give each term the width of its prior, as in {{a: 10, b: flat}}; got "
-            f"{value!r}."
-        )
-    return {str(term): Gaussian.parse(prior, f"{name}.{term}") for term, prior in value.items()}
+        raise InputError(f"`{name}` must be a mapping such as {example}; got {value!r}.")
+    return {str(key): parse(each, f"{name}.{key}") for key, each in value.items()}
 
 
 def parse_new_names(value: Any, name: str) -> dict[str, str]:
-    if not isinstance(value, Mapping):
-        raise InputError(f"`{name}` must map parameters to new names; got {value!r}.")
-    return {str(old): options.parameter_names([new], name)[0] for old, new in value.items()}
+    """Parse `rename`, which maps the standard names of parameters to new ones."""
+    return parse_by_name(
+        value, name, lambda new, _: options.parameter_names([new], name)[0], "{old: new}"
+    )
 
 
 def renamed(
-    entries: Mapping[str, dict[str, Any]], new_names: Mapping[str, str] | None
-) -> tuple[dict[str, Any], dict[str, str]]:
-    """The entries under their names in this run, and that name for each standard one.
+    entries: Mapping[str, ParamDict], new_names: Mapping[str, str] | None
+) -> tuple[dict[str, ParamDict], dict[str, str]]:
+    """Return the entries under their names in this run, and that name for each standard one.
 
     Two that are given one name become one parameter.
     """
@@ -89,4 +94,5 @@ def renamed(
 
 
 def tagged(latex: str, tag: str) -> str:
+    """Add a likelihood's tag to a label, unless it is the default tag."""
     return latex if tag == "shrink" else f"{latex}^{latex_name(tag)}"

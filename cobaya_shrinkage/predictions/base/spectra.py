@@ -1,7 +1,7 @@
-"""Which of a kind's spectra each bin of the data, or each grid of a window, stands for."""
+"""Each bin of the data, or each grid of a window, is paired here with one of a kind's spectra."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -14,15 +14,16 @@ from ...inputs.tables.sources import Sources
 from .kind import Request
 
 # What a file calls a series in the kind's own terms, such as its multipole; None if unknown.
-NameOf = Callable[[Series], Any]
+NameOf = Callable[[Series], object]
 
 
 def entries_of(
-    request: Request, own: Sources, key: str, names: Sequence[Any], option: str
+    request: Request, own: Sources, key: str, names: Sequence[object], option: str
 ) -> tuple[Array, Array, dict[str, str]]:
-    """Each entry's index into `names` and its coordinate, with the fingerprint of their grid.
+    """Return each entry's index into `names` and its coordinate, and the fingerprint of their grid.
 
-    That is the window's grid, the one given under `key`, or else the data's coordinates.
+    The grid is the window's, the kind's `own` under the option `key`, or else the data's
+    coordinates. `names` are the entries of the kind's `option` that lists its spectra.
     """
     bins, grids = request.observed.bins, request.grids
     name_of = (lambda series: series.multipole) if option == "ells" else (lambda _: None)
@@ -35,11 +36,8 @@ def entries_of(
             if grid is not None:
                 overrule([grid] * len(grids), grids, f"`prediction.{key}`")
             points = np.concatenate([each.points for each in grids])
-            return (
-                which.repeat([len(each.points) for each in grids]),
-                points,
-                fingerprints(k=points),
-            )
+            lengths = [len(each.points) for each in grids]
+            return which.repeat(lengths), points, fingerprints(k=points)
     if grid is not None:
         if not request.has_window and len(bins.series) == len(names) == len(bins) / len(grid):
             of_bin = spectrum_of_bin(bins, names, name_of, option)
@@ -60,8 +58,8 @@ def _proportional(one: Array, other: Array) -> bool:
     )
 
 
-def spectrum_of_bin(bins: Bins, names: Sequence[Any], name_of: NameOf, option: str) -> Array:
-    """An index into `names` for each bin: by the file's labels, or else in the same order."""
+def spectrum_of_bin(bins: Bins, names: Sequence[object], name_of: NameOf, option: str) -> Array:
+    """Give each bin an index into `names`: by the file's labels, or else in the same order."""
     # Spectra that share a column begin where the coordinate starts again.
     restarts = (np.diff(bins.coordinates) < 0) | (np.diff(bins.column_of) != 0)
     for owner in (bins.column_of, bins.series_of, np.append(0, restarts.cumsum())):
@@ -69,7 +67,7 @@ def spectrum_of_bin(bins: Bins, names: Sequence[Any], name_of: NameOf, option: s
             firsts = np.unique(owner, return_index=True)[1]
             found = [name_of(bins.series[i]) for i in bins.series_of[firsts]]
             one_each = len(set(bins.column_of[firsts])) == len(names)
-            return by_label(found if one_each else [None] * len(names), names, option)[owner]
+            return _by_label(found if one_each else [None] * len(names), names, option)[owner]
     raise InputError(
         f"`prediction.{option}` has {len(names)} entries, but `data` has {len(bins.series)} "
         f"series: {listing(series.name for series in bins.series)}. List one for each, in the "
@@ -78,9 +76,9 @@ def spectrum_of_bin(bins: Bins, names: Sequence[Any], name_of: NameOf, option: s
 
 
 def spectrum_of_grid(
-    grids: Sequence[Grid], bins: Bins, names: Sequence[Any], name_of: NameOf, option: str
+    grids: Sequence[Grid], bins: Bins, names: Sequence[object], name_of: NameOf, option: str
 ) -> Array:
-    """An index into `names` for each grid of a window."""
+    """Give each grid of a window an index into `names`."""
     if len(grids) != len(names):
         ells = [grid.multipole for grid in grids]
         remedy = "List one for each, or give `window` a list with a block for each."
@@ -90,19 +88,22 @@ def spectrum_of_grid(
             f"`prediction.{option}` has {len(names)} entries, but `prediction.window` takes "
             f"{len(grids)} spectra. {remedy}"
         )
-    found = [
-        grid.multipole if grid.rows is None else name_of(bins.series[bins.series_of[grid.rows[0]]])
-        for grid in grids
-    ]
-    return by_label(found, names, option)
+    found = [x.multipole if x.rows is None else name_of(series_of_grid(x, bins)) for x in grids]
+    return _by_label(found, names, option)
 
 
-def by_label(found: Sequence[Any], names: Sequence[Any], option: str) -> Array:
-    """For each of `found`, its index in `names`. Unless they hold the same, order decides."""
+def series_of_grid(grid: Grid, bins: Bins) -> Series:
+    """Return the series that a grid of a window feeds, for a window that says so."""
+    assert grid.rows is not None
+    return bins.series[bins.series_of[grid.rows[0]]]
+
+
+def _by_label(found: Sequence[object], names: Sequence[object], option: str) -> Array:
+    """Give each of `found` its index in `names`. Unless they hold the same, order decides."""
     order = np.arange(len(names))
     if None in found or list(found) == list(names):
         return order
-    if sorted(found) != sorted(names):
+    if Counter(found) != Counter(names):
         warn(
             f"`prediction.{option}` is {list(names)}, but the files label their spectra as "
             f"{list(found)}. They are paired in that order; check it."
@@ -110,12 +111,12 @@ def by_label(found: Sequence[Any], names: Sequence[Any], option: str) -> Array:
         return order
     reason = f"`prediction.{option}` is now paired with the spectra by their labels, not in order"
     corrected("spectra_by_label", reason)
-    order[np.argsort(found, kind="stable")] = np.argsort(names, kind="stable")
+    order[np.argsort(np.array(found), kind="stable")] = np.argsort(np.array(names), kind="stable")
     return order
 
 
 def overrule(own: Sequence[Array], grids: Sequence[Grid], option: str) -> None:
-    """For a grid that the user gave beside the window's, which is the one that counts."""
+    """Warn or refuse if the grid that the user gave differs from the window's, which counts."""
     pairs = zip(own, grids, strict=True)
     if all(a.shape == b.points.shape and np.allclose(a, b.points, rtol=1e-4) for a, b in pairs):
         return

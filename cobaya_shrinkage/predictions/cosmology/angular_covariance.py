@@ -1,7 +1,8 @@
-"""The components of `target: analytic`: the covariance of angular spectra, term by term.
+"""The covariance of angular spectra is built here term by term, for `target: analytic`.
 
 Each has the shape that theory gives it, for the whole sky and unit noise. The area, the noise and
-the galaxy biases are left to the fit to the mocks. docs/method.md has the formulae.
+the galaxy biases are left to the fit to the mocks. The formulae are in docs/method.md, "The
+analytic components".
 """
 
 import math
@@ -22,7 +23,7 @@ from .tracers import Tracer
 # Intervals of l in each e-fold. Bessel functions oscillate, whereas spectra are smooth.
 _DENSITY_FOR_ANGLES, _DENSITY_FOR_BANDS = 150, 10
 # l theta at the end of the integral, for the smallest angle.
-_LAST_ARGUMENT = 60.0
+LAST_ARGUMENT = 60.0
 # d ln P / d delta: roughly how the matter power responds to a mode larger than the survey.
 _RESPONSE = 2.7
 _PROBES = ("clustering", "galaxy-galaxy lensing", "shear")
@@ -30,7 +31,7 @@ _PROBES = ("clustering", "galaxy-galaxy lensing", "shear")
 
 @dataclass(frozen=True)
 class BinnedSpectrum:
-    """How the spectrum of two named tracers enters the data.
+    """The spectrum of two named tracers enters the data in this way.
 
     It is averaged over cells from `low` to `high`, and `weights` take those to these `rows` of the
     data. The cells are in l, or in radians for a correlation function of this Bessel `order`.
@@ -46,7 +47,7 @@ class BinnedSpectrum:
 
 @dataclass(frozen=True)
 class _Entries:
-    """One for each row of each spectrum. A window can add up several in one row of the data.
+    """Each row of each spectrum is an entry. A window can add up several in one row of the data.
 
     `first` and `second` number the tracers, and `kernels` weigh C_l in each interval of l.
     """
@@ -109,7 +110,7 @@ def _multipole_edges(spectra: Sequence[BinnedSpectrum]) -> Array:
     if edges:
         edges.append(log_grid(min(map(min, edges)), max(map(max, edges)), _DENSITY_FOR_BANDS))
     if angles := [each.high.min() for each in spectra if each.order is not None]:
-        edges.append(log_grid(2.0, _LAST_ARGUMENT / min(angles), _DENSITY_FOR_ANGLES))
+        edges.append(log_grid(2.0, LAST_ARGUMENT / min(angles), _DENSITY_FOR_ANGLES))
     return np.unique(np.concatenate(edges))
 
 
@@ -167,10 +168,8 @@ def _noise_terms(
     stops = np.cumsum([len(each.rows) for each in spectra])
     groups: dict[str, list[tuple[Array, Array]]] = {}
     for each, stop in zip(spectra, stops, strict=True):
-        chosen, (a, b) = (
-            np.arange(stop - len(each.rows), stop),
-            sorted(name for name, _ in each.tracers),
-        )
+        chosen = np.arange(stop - len(each.rows), stop)
+        a, b = sorted(name for name, _ in each.tracers)
         if each.order is None:
             unit, areas = "l", (each.high + 0.5) ** 2 - (each.low + 0.5) ** 2
         else:
@@ -184,7 +183,7 @@ def _noise_terms(
             f"noise of {probe} at high {unit}": position**4,
         }
         for name, shape in shapes.items():
-            block = (each.weights * (shape * (1 + (a == b)) / areas)) @ each.weights.T
+            block = (each.weights * (shape * (2 if a == b else 1) / areas)) @ each.weights.T
             groups.setdefault(name, []).append((chosen, block))
     for name, parts in groups.items():
         indices, blocks = zip(*parts, strict=True)

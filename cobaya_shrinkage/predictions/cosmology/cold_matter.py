@@ -1,4 +1,4 @@
-"""The linear spectrum and growth of cold dark matter and baryons, which galaxies trace.
+"""Galaxies trace cold dark matter and baryons, whose linear spectrum and growth are read here.
 
 Massive neutrinos cluster less than they do. CAMB's `fsigma8` is already theirs, but CLASS's is
 that of all matter, as is `sigma8_z` in both codes. Any other theory is taken at its word.
@@ -10,18 +10,20 @@ from typing import Any
 import numpy as np
 from cobaya.theories.camb import CAMB
 from cobaya.theories.classy import classy
+from cobaya.theory import Provider, Theory
 from scipy.integrate import trapezoid
 from scipy.interpolate import CubicSpline
 from scipy.special import spherical_jn
 
 from ...common.arrays import Array
-from .power import PowerSpline, with_some_past
+from ..base.kind import Requirements
+from .power import PowerSpline, power_requirement
 
 _COLD, _TOTAL = ("delta_nonu", "delta_nonu"), ("delta_tot", "delta_tot")
 
 
 class ColdMatter(PowerSpline):
-    """At one redshift: call it for P(k) in Mpc without h, and read the rest after `update`."""
+    """It holds P(k), sigma_8 and f sigma_8 of cold matter and baryons, as of the last `update`."""
 
     sigma8: float
     fsigma8: float
@@ -32,18 +34,19 @@ class ColdMatter(PowerSpline):
 
     @property
     def growth_rate(self) -> float:
+        """Return f = d ln sigma_8 / d ln a."""
         return self.fsigma8 / self.sigma8
 
-    def requirements(self, k_max: float) -> dict[str, Any]:
-        """What any theory can give. The likelihood adds `further_requirements` to it."""
+    def requirements(self, k_max: float) -> Requirements:
+        """Return what any theory can give. The likelihood adds `further_requirements` to it."""
         return {
-            "Pk_grid": {"z": with_some_past([self._z]), "k_max": k_max, "nonlinear": False},
+            **power_requirement([self._z], k_max, nonlinear=False),
             "sigma8_z": {"z": [self._z]},
             "fsigma8": {"z": [self._z]},
         }
 
-    def update(self, provider: Any) -> bool:
-        z, theory = np.array([self._z]), provider.requirement_providers["Pk_grid"]
+    def update(self, provider: Provider) -> bool:
+        theory = provider.requirement_providers["Pk_grid"]
         as_provided = (provider.get_sigma8_z(self._z)[0], provider.get_fsigma8(self._z)[0])
         if not super().update(provider) and as_provided == self._as_provided:
             return False
@@ -51,17 +54,17 @@ class ColdMatter(PowerSpline):
         if isinstance(theory, CAMB | classy):
             redshifts, ratios = _cold_over_total(theory)
             self.sigma8 *= float(np.interp(self._z, redshifts, ratios))
-        self.fsigma8 = cold_fsigma8(provider, z)[0]
+        self.fsigma8 = cold_fsigma8(provider, np.array([self._z]))[0]
         return True
 
-    def _grid(self, provider: Any) -> tuple[Array, Array, Array]:
+    def _grid(self, provider: Provider) -> tuple[Array, Array, Array]:
         if isinstance(provider.requirement_providers["Pk_grid"], CAMB | classy):
             return provider.get_Pk_grid(_COLD, nonlinear=False)
         return super()._grid(provider)
 
 
-def cold_fsigma8(provider: Any, z: Array) -> Array:
-    """d sigma_8 / d ln a, for a kind that requires `fsigma8` at these redshifts."""
+def cold_fsigma8(provider: Provider, z: Array) -> Array:
+    """Return d sigma_8 / d ln a, for a kind that requires `fsigma8` at these redshifts."""
     theory, provided = provider.requirement_providers["fsigma8"], provider.get_fsigma8(z)
     if not isinstance(theory, classy):
         return provided
@@ -69,8 +72,8 @@ def cold_fsigma8(provider: Any, z: Array) -> Array:
     return ratio(z) * provided - (1 + z) * ratio(z, 1) * theory.get_sigma8_z(z)
 
 
-def further_requirements(theory: Any, asked: Mapping[str, Any]) -> dict[str, Any]:
-    """What the above need of CAMB or CLASS, beyond what a prediction has `asked` of any theory."""
+def further_requirements(theory: Theory, asked: Mapping[str, Any]) -> Requirements:
+    """Return what cold matter needs of CAMB or CLASS, beyond what a prediction has `asked`."""
     in_class, in_camb = isinstance(theory, classy), isinstance(theory, CAMB)
     if "fsigma8" not in asked or not (in_class or (in_camb and "Pk_grid" in asked)):
         return {}
@@ -80,8 +83,8 @@ def further_requirements(theory: Any, asked: Mapping[str, Any]) -> dict[str, Any
     return {"Pk_grid": power, "sigma8_z": {"z": z}, "Hubble": {"z": [0.0]}}
 
 
-def _cold_over_total(theory: Any) -> tuple[Array, Array]:
-    """The ratio of the two sigma_8, at rising redshifts. The grid's errors cancel in it."""
+def _cold_over_total(theory: CAMB | classy) -> tuple[Array, Array]:
+    """Return rising redshifts and the ratio of the two sigma_8, in which grid errors cancel."""
     k, z, cold = theory.get_Pk_grid(_COLD, nonlinear=False)
     total = theory.get_Pk_grid(_TOTAL, nonlinear=False)[2]
     x = k * 800 / theory.get_Hubble(0.0)[0]

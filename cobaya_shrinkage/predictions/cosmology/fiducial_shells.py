@@ -1,7 +1,8 @@
-"""Shells along the line of sight in one fixed cosmology, for the shapes of a covariance.
+"""Shells along the line of sight, in one fixed cosmology, give a covariance its shapes.
 
 The cosmology is not the input's. Amplitudes are fitted to the mocks anyway, and so the target is
-the same whatever the theory, its parameters and their `ref`, in every run of a chain.
+the same whatever the theory, its parameters and their `ref`, in every run of a chain. See
+docs/method.md, "The analytic components".
 """
 
 from collections.abc import Sequence

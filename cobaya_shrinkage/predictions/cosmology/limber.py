@@ -1,14 +1,13 @@
-"""Limber integrals by pyccl, on the background and P(k, z) of Cobaya's provider."""
-
-from collections.abc import Mapping
-from typing import Any
+"""pyccl does the Limber integrals, on the background and P(k, z) of Cobaya's provider."""
 
 import numpy as np
+from cobaya.theory import Provider
 from scipy.interpolate import CubicSpline
 
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...numerics.hankel import log_grid
+from ..base.kind import Requirements
 from .tracers import Tracer
 
 # Beyond this redshift, where CLASS's non-linear models give up, P(k) grows as under matter alone.
@@ -22,7 +21,7 @@ def _even_in_log_a(z_max: float, step: float) -> Array:
 
 
 class Limber:
-    """Call `update` for each cosmology. Lengths are in Mpc, without h."""
+    """It computes angular spectra in the cosmology of the last `update`, in Mpc without h."""
 
     def __init__(self, z_max: float, k_max: float, nonlinear: bool) -> None:
         import pyccl
@@ -34,7 +33,8 @@ class Limber:
         # Fixed, since the theory's own grid jumps with the cosmology.
         self._k = log_grid(2e-4, k_max, 30)
 
-    def requirements(self) -> dict[str, Any]:
+    def requirements(self) -> Requirements:
+        """Return what the integrals need of the theory."""
         k_max = 1.05 * self._k[-1]
         return {
             "Pk_grid": {"z": self._z_power, "k_max": k_max, "nonlinear": self._nonlinear},
@@ -45,7 +45,8 @@ class Limber:
             "omegam": None,
         }
 
-    def update(self, provider: Any) -> None:
+    def update(self, provider: Provider) -> None:
+        """Hand the theory's present distances, growth and P(k) to pyccl."""
         z = self._z_background
         hubble, distance = provider.get_Hubble(z), provider.get_comoving_radial_distance(z)
         transverse = (1 + z[-1]) * provider.get_angular_diameter_distance(z[-1])[0]
@@ -76,12 +77,13 @@ class Limber:
             extrap_order_hik=1,
         )
 
-    def kernels(self, tracer: Tracer, shift: float, slope: float | None) -> Mapping[int, Any]:
-        """By the power of the alignments' amplitude that multiplies each, for unit bias.
+    def kernels(self, tracer: Tracer, shift: float, slope: float | None) -> dict[int, object]:
+        """Build pyccl's kernels for unit bias, keyed by the power of A_IA that multiplies each.
 
         `slope` is that of the alignments with redshift, or None without them.
         """
-        ccl, cosmology, (z, n) = self._ccl, self._cosmology, tracer.shifted(shift, self.z_max)
+        ccl, cosmology = self._ccl, self._cosmology
+        z, n = tracer.shifted(shift, self.z_max)
         if not tracer.is_shear:
             unit = (z, np.ones(len(z)))
             return {0: ccl.NumberCountsTracer(cosmology, dndz=(z, n), bias=unit, has_rsd=False)}
@@ -93,10 +95,11 @@ class Limber:
             )
         return kernels
 
-    def spectrum(self, first: Any, second: Any, ells: Array) -> Array:
+    def spectrum(self, first: object, second: object, ells: Array) -> Array:
+        """Compute C_l of two kernels."""
         return self._ccl.angular_cl(self._cosmology, first, second, ells, p_of_k_a=self._power)
 
-    def _log_power(self, provider: Any) -> Array:
+    def _log_power(self, provider: Provider) -> Array:
         k, z, power = provider.get_Pk_grid(nonlinear=self._nonlinear)
         if k[-1] < self._k[-1]:
             raise InputError(

@@ -1,17 +1,18 @@
-"""The linear spectrum as a shape and an amplitude, with and without its acoustic wiggles."""
+"""The linear spectrum is split into an amplitude and a shape, with and without its wiggles."""
 
 from collections import deque
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
+from cobaya.theory import Provider
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import hyp2f1
 
 from ...common.arrays import Array
 from ...common.extras import import_extra
+from ..base.kind import Requirements
 from .cold_matter import ColdMatter
 from .dilation import little_h
 
@@ -29,7 +30,7 @@ _KEPT_SHAPES = 8
 
 
 def pivot_sigma8(z: float) -> float:
-    """sigma_8(z) of the flat cosmology with Omega_m = 0.31 and sigma_8 = 0.81."""
+    """Return sigma_8(z) of the flat cosmology with Omega_m = 0.31 and sigma_8 = 0.81."""
     a = np.array([1 / (1 + z), 1.0])
     growth = a * hyp2f1(1 / 3, 1, 11 / 6, -(a**3) * 0.69 / 0.31)
     return 0.81 * float(growth[0] / growth[1])
@@ -37,17 +38,18 @@ def pivot_sigma8(z: float) -> float:
 
 @dataclass(eq=False)
 class Shape:
-    """P at `K` in (Mpc/h)^3, scaled to the pivot's sigma_8. `drag` is r_d in Mpc/h.
+    """`power` is P at `K` in (Mpc/h)^3, scaled to the pivot's sigma_8. `drag` is r_d in Mpc/h.
 
     A kind may leave in `loops` whatever it has computed of this shape.
     """
 
     power: Array
     drag: float
-    loops: Any = field(default=None, repr=False)
+    loops: object = field(default=None, repr=False)
 
     @cached_property
     def no_wiggle(self) -> Array:
+        """Return `power` without its acoustic wiggles."""
         from velocileptors.Utils.pnw_dst import pnw_dst
 
         k = K * self.drag / _PEAK_RADIUS
@@ -63,18 +65,19 @@ class Shape:
 
 
 class LinearShapes:
-    """Of cold matter and baryons at one redshift. A new amplitude gives the same `Shape` again."""
+    """It keeps recent shapes of cold matter at one redshift, which a new amplitude can reuse."""
 
     def __init__(self, z: float, extra: str, kind: str) -> None:
         import_extra("velocileptors", extra, f"`kind: {kind}`")
         self.cold, self.pivot = ColdMatter(z), pivot_sigma8(z)
         self._recent: deque[Shape] = deque(maxlen=_KEPT_SHAPES)
 
-    def requirements(self) -> dict[str, Any]:
+    def requirements(self) -> Requirements:
+        """Return what the shape needs of the theory."""
         return {**self.cold.requirements(1.1 * _TRUSTED[1]), "Hubble": {"z": [0.0]}, "rdrag": None}
 
-    def current(self, provider: Any) -> tuple[Shape, float]:
-        """The shape, and sigma_8(z) over the pivot's."""
+    def current(self, provider: Provider) -> tuple[Shape, float]:
+        """Return the theory's present shape, and its sigma_8(z) over the pivot's."""
         self.cold.update(provider)
         h, amplitude = little_h(provider), self.cold.sigma8 / self.pivot
         power = h**3 * self._continued(h * K) / amplitude**2
@@ -100,12 +103,12 @@ class LinearShapes:
 
 
 def spline_coefficients(values: Array) -> Array:
-    """Of the cubic spline in ln k through values at `K`, for `spline_at`."""
+    """Fit a cubic spline in ln k through values at `K`, for `spline_at`."""
     return CubicSpline(np.arange(len(K)), values).c
 
 
 def spline_at(coefficients: Array, k: Array) -> Array:
-    """Faster than SciPy's, as the even grid needs no search."""
+    """Evaluate such a spline. It is faster than SciPy, as the even grid needs no search."""
     position = np.log(k / K[0]) / np.log(K[1] / K[0])
     cell = position.astype(int).clip(0, len(K) - 2)
     step, (cubic, square, linear, constant) = position - cell, coefficients[..., cell]

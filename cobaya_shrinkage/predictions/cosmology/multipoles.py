@@ -1,10 +1,12 @@
-"""From a model's multipoles of P(k) to the data's bins, of P(k) or of xi(s)."""
+"""A model's multipoles of P(k) are taken to the data's bins here, of P(k) or of xi(s)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import eval_legendre
 
 from ...common import options
 from ...common.arrays import Array
@@ -14,11 +16,11 @@ from ...inputs.tables.digest import fingerprints
 from ...inputs.tables.sources import Sources, parse_sources
 from ...numerics.hankel import log_grid, multipole_transform, spline_matrix
 from ..base.averaging import averaged, between_edges, check_width, even_widths
-from ..base.kind import Request
+from ..base.kind import Kind, Request, Requirements
 from ..base.priors import parse_new_names
 from ..base.spectra import entries_of
-from ..base.tabulated import Tabulated
-from .dilation import parse_fiducial
+from .dilation import Dilation, parse_fiducial
+from .linear_shape import LinearShapes
 
 # Six nodes to a period of the acoustic wiggles, up to where they are damped away.
 _NODES_PER_E_FOLD = 40
@@ -29,14 +31,29 @@ _LARGEST_K, _SMALLEST_LAST_S = 10.0, 5.0
 
 
 def parse_multipoles(value: Any, name: str) -> tuple[int, ...]:
+    """Parse a list of multipoles among 0, 2 and 4."""
     ells = options.as_list(value)
     if not ells or any(ell not in (0, 2, 4) for ell in ells):
         raise InputError(f"`{name}` must be among 0, 2 and 4; got {value!r}.")
     return tuple(map(int, ells))
 
 
+def legendre_projector(ells: Sequence[int], mu: Array, weights: Array) -> Array:
+    """Build the matrix from P at the nodes of a quadrature over 0 < mu < 1 to its multipoles."""
+    return np.array([(2 * ell + 1) * eval_legendre(ell, mu) * weights for ell in ells])
+
+
+def multipole_labels(ells: Sequence[int], is_xi: bool) -> tuple[str, list[str]]:
+    """Return the labels for plots: that of the coordinate, and one for each multipole."""
+    if is_xi:
+        return r"$s\ [\mathrm{Mpc}/h]$", [rf"$\xi_{ell}$" for ell in ells]
+    return r"$k\ [h/\mathrm{Mpc}]$", [rf"$P_{ell}\ [(\mathrm{{Mpc}}/h)^3]$" for ell in ells]
+
+
 @dataclass(frozen=True, kw_only=True)
 class MultipoleOptions:
+    """These options say which multipoles the data hold, and in which bins."""
+
     z: float = option(options.non_negative)
     ells: tuple[int, ...] = option(parse_multipoles)
     statistic: str = option(partial(options.choice, choices=("pk", "xi")), "pk")
@@ -48,17 +65,23 @@ class MultipoleOptions:
     rename: dict[str, str] | None = option(parse_new_names, None)
 
 
-class OnMultipoles(Tabulated):
-    """The output is `to_bins` times the multipoles `ells` at `k`, one after the other."""
+class OnMultipoles(Kind):
+    """Such a kind computes the multipoles `ells` at `k`, from `shapes` and `dilation`.
 
+    Its output is `to_bins` times those multipoles, one after the other.
+    """
+
+    is_tabulated = True
     of_one_sample = True
     # Where the model holds: up to this k in h/Mpc, and from this s in Mpc/h.
-    valid_to: tuple[float, float]
+    largest_k: float
+    smallest_s = 20.0
     k: Array
     to_bins: Array
 
-    def __init__(self, settings: MultipoleOptions, request: Request) -> None:
+    def __init__(self, settings: MultipoleOptions, request: Request, shapes: LinearShapes) -> None:
         super().__init__(settings, request)
+        self.shapes = shapes
         self.ells, self._is_xi = settings.ells, settings.statistic == "xi"
         self._key, other = ("s", "k") if self._is_xi else ("k", "s")
         if getattr(settings, other):
@@ -83,23 +106,19 @@ class OnMultipoles(Tabulated):
             self._widths = even_widths(self._points, self._spectrum)
         elif settings.bin_width:
             check_width(settings.bin_width, self._points, self._spectrum)
-        if self._is_xi:
-            self.coordinate_label = r"$s\ [\mathrm{Mpc}/h]$"
-            self.value_labels = [rf"$\xi_{ell}$" for ell in self.ells]
-        else:
-            self.coordinate_label = r"$k\ [h/\mathrm{Mpc}]$"
-            self.value_labels = [rf"$P_{ell}\ [(\mathrm{{Mpc}}/h)^3]$" for ell in self.ells]
+        self.coordinate_label, self.value_labels = multipole_labels(self.ells, self._is_xi)
+        self.dilation = Dilation(settings.fiducial, settings.z)
+
+    def requirements(self) -> Requirements:
+        return {**self.shapes.requirements(), **self.dilation.requirements()}
 
     def restrict(self, rows: Array) -> bool:
         self._lay_out(rows)
-        points, (largest_k, least_s) = self._points[rows], self.valid_to
-        if points.min() < least_s if self._is_xi else points.max() > largest_k:
-            extent = f"s = {points.min():g} Mpc/h" if self._is_xi else f"k = {points.max():g} h/Mpc"
-            limit = f"below {least_s:g}" if self._is_xi else f"above {largest_k:g}"
-            warn(
-                f"The bins reach {extent}, but the prediction does not hold {limit}, and a good "
-                "fit there does not show that it is unbiased. Cut them with `select`."
-            )
+        low, high = self._points[rows].min(), self._points[rows].max()
+        if self._is_xi and low < self.smallest_s:
+            _warn_of_reach(f"s = {low:g} Mpc/h", f"below {self.smallest_s:g}")
+        if not self._is_xi and high > self.largest_k:
+            _warn_of_reach(f"k = {high:g} h/Mpc", f"above {self.largest_k:g}")
         return True
 
     def absorb(self, window: Array) -> bool:
@@ -109,6 +128,7 @@ class OnMultipoles(Tabulated):
         return True
 
     def _lay_out(self, rows: Array) -> None:
+        """Choose the nodes `k`, and build `to_bins` for these entries."""
         points, spectrum, widths = self._points[rows], self._spectrum[rows], self._widths[rows]
         self._check_range(points)
         low, high = np.maximum(points - widths / 2, 0), points + widths / 2
@@ -125,13 +145,11 @@ class OnMultipoles(Tabulated):
                 at = partial(multipole_transform, self.k, ell=self.ells[number])
             matrix[own, number] = averaged(at, low[own], high[own], 2)
         self.to_bins = matrix.reshape(len(rows), -1)
-        extents = " or ".join(dict.fromkeys(f"{width:.3g}" for width in np.unique(high - low)))
-        self.facts["bins"] = (
-            f"averaged over {'`edges`' if self._edges is not None else f'a width of {extents}'}"
-            f", with weight {self._key}^2"
-            if (high > low).any()
-            else f"evaluated at each {self._key}, not averaged"
-        )
+        self.facts["bins"] = f"evaluated at each {self._key}, not averaged"
+        if (high > low).any():
+            extents = " or ".join(dict.fromkeys(f"{width:.3g}" for width in np.unique(high - low)))
+            over = f"a width of {extents}" if self._edges is None else "`edges`"
+            self.facts["bins"] = f"averaged over {over}, with weight {self._key}^2"
 
     def _check_range(self, points: Array) -> None:
         key, largest = self._key, points.max()
@@ -145,3 +163,10 @@ class OnMultipoles(Tabulated):
                 f"The coordinates run up to {largest:g}, which cannot be {key} in {unit}. Set "
                 f"`statistic: {other}` in `prediction`, or cut the bins with `select`."
             )
+
+
+def _warn_of_reach(extent: str, limit: str) -> None:
+    warn(
+        f"The bins reach {extent}, but the prediction does not hold {limit}, and a good fit there "
+        "does not show that it is unbiased. Cut them with `select`."
+    )

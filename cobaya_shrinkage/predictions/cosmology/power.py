@@ -1,10 +1,11 @@
-"""What the two P(k) kinds share: their grid in k, and P(k) from CAMB or CLASS alike."""
+"""`matter_pk` and `galaxy_pk` share their grid in k, and read P(k) from CAMB or CLASS alike."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from cobaya.theory import Provider
 from scipy.interpolate import CubicSpline
 
 from ...common import options
@@ -12,25 +13,27 @@ from ...common.arrays import Array
 from ...common.errors import InputError
 from ...common.options import option
 from ...inputs.tables.sources import Sources, parse_sources
-from ..base.kind import Kind, Request
+from ..base.kind import Kind, Request, Requirements
 from ..base.spectra import entries_of
+
+
+def _k_max(value: Any, name: str) -> float | None:
+    return options.positive(value, name) if value else None
 
 
 @dataclass(frozen=True, kw_only=True)
 class WavenumberOptions:
+    """These options give the grid in k, and how far the theory computes P(k)."""
+
     k: Sources = option(parse_sources, ())
-    k_max: float | None = option(lambda value, name: value and options.positive(value, name), None)
+    k_max: float | None = option(_k_max, None)
 
 
 class OnWavenumbers(Kind):
-    """Entry i is spectrum number `spectrum[i]` at the wavenumber `k[position[i]]`."""
+    """Entry i of such a kind's output is spectrum `spectrum[i]` at `k[position[i]]`."""
 
     def __init__(
-        self,
-        settings: WavenumberOptions,
-        request: Request,
-        spectra: Sequence[Any],
-        option: str,
+        self, settings: WavenumberOptions, request: Request, spectra: Sequence[float], option: str
     ) -> None:
         """`spectra` are the entries of the option of that name, such as the multipoles."""
         super().__init__(settings, request)
@@ -50,22 +53,22 @@ class OnWavenumbers(Kind):
         return True
 
     def k_max(self, nonlinear: bool) -> float:
-        """In 1/Mpc, with room for h and dilations. sigma_8 and halo models need small scales."""
-        return self._k_max or max(2 * self.k[-1], 10.0 if nonlinear else 2.0)
+        """Return the reach of P(k) in 1/Mpc, with room for h and dilations.
 
-    def power_requirement(self, z: Sequence[float], nonlinear: bool) -> dict[str, Any]:
-        return {"z": with_some_past(z), "k_max": self.k_max(nonlinear), "nonlinear": nonlinear}
+        sigma_8 and halo models need small scales, whatever the data.
+        """
+        return self._k_max or max(2 * self.k[-1], 10.0 if nonlinear else 2.0)
 
 
 class PowerSpline:
-    """P(k) at one redshift, in Mpc without h. It is rebuilt only when P(k) has changed."""
+    """It interpolates P(k) at one redshift, in Mpc without h. Call `update` first."""
 
     def __init__(self, z: float, nonlinear: bool) -> None:
         self._z, self._nonlinear = z, nonlinear
         self._k = self._power = np.empty(0)
 
-    def update(self, provider: Any) -> bool:
-        """Says whether P(k) changed."""
+    def update(self, provider: Provider) -> bool:
+        """Rebuild the spline if the theory's P(k) has changed, and say whether it has."""
         k, z, power = self._grid(provider)
         if np.array_equal(power, self._power) and np.array_equal(k, self._k):
             return False
@@ -82,20 +85,29 @@ class PowerSpline:
 
     @property
     def k_range(self) -> tuple[float, float]:
+        """Return the first and the last k that the theory gave."""
         return self._k[0], self._k[-1]
 
-    def _grid(self, provider: Any) -> tuple[Array, Array, Array]:
+    def _grid(self, provider: Provider) -> tuple[Array, Array, Array]:
         return provider.get_Pk_grid(nonlinear=self._nonlinear)
 
     def __call__(self, k: Array) -> Array:
         if k.min() < self._k[0] or k.max() > self._k[-1]:
+            remedy = (
+                "Cut the lowest k" if k.min() < self._k[0] else "Raise `prediction.k_max`, or cut k"
+            )
             raise InputError(
                 f"P(k) is needed from k = {k.min():.3g} to {k.max():.3g} per Mpc, but the theory "
-                f"covers {self._k[0]:.3g} to {self._k[-1]:.3g}. Raise `prediction.k_max`, or cut k."
+                f"covers {self._k[0]:.3g} to {self._k[-1]:.3g}. {remedy}."
             )
         return np.exp(self._spline(np.log(k)))
 
 
+def power_requirement(z: Sequence[float], k_max: float, nonlinear: bool) -> Requirements:
+    """Ask the theory for P(k) at these redshifts, up to `k_max` in 1/Mpc."""
+    return {"Pk_grid": {"z": with_some_past(z), "k_max": k_max, "nonlinear": nonlinear}}
+
+
 def with_some_past(z: Sequence[float]) -> list[float]:
-    """Redshifts for P(k) or growth. CLASS fails if it is asked for nothing before today."""
+    """Add a redshift of 0.2 if all are lower: CLASS fails if asked for nothing before today."""
     return sorted({*z, max(0.2, *z)})

@@ -1,8 +1,9 @@
-"""The tracers of `kind: angular`, and which two of them each series of the data correlates."""
+"""The tracers of `kind: angular` are read here, and paired with the series of the data."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -17,7 +18,8 @@ from ...common.options import option
 from ...inputs.bins.bins import Bins, Series
 from ...inputs.reading.reader import Reader
 from ...inputs.tables.sources import Source, parse_sources
-from ..base.priors import Gaussian
+from ..base.kind import Request
+from ..base.priors import Gaussian, parse_by_name
 
 # SACC's data types: the statistic, how many of the two tracers are shear, and the component.
 DATA_TYPES = {
@@ -38,6 +40,7 @@ _LARGEST_REDSHIFT = 20.0
 
 
 def parse_uncertainty(value: Any, name: str) -> Gaussian:
+    """Parse a Gaussian prior of finite width."""
     prior = Gaussian.parse(value, name)
     if prior.sigma == math.inf:
         raise InputError(f"`{name}` needs a finite width. Set any other prior in `params`.")
@@ -54,19 +57,17 @@ def _one_source(value: Any, name: str) -> Source:
 
 @dataclass(frozen=True)
 class TracerOptions:
+    """These are the options of one tracer: its n(z), and the priors of its nuisance parameters."""
+
     shear: Source | None = option(_one_source, None)
     galaxies: Source | None = option(_one_source, None)
     shift: Gaussian | None = option(parse_uncertainty, None)
     calibration: Gaussian | None = option(parse_uncertainty, None)
 
 
-def parse_tracers(value: Any, name: str) -> dict[str, TracerOptions]:
-    if not isinstance(value, Mapping):
-        raise InputError(f"`{name}` must be like {{a: {{shear: nz.txt}}}}; got {value!r}.")
-    tracers = {
-        str(key): options.parse_into(TracerOptions, each, f"{name}.{key}")
-        for key, each in value.items()
-    }
+def _parse_tracers(value: Any, name: str) -> dict[str, TracerOptions]:
+    parse = partial(options.parse_into, TracerOptions)
+    tracers = parse_by_name(value, name, parse, "{a: {shear: nz.txt}}")
     for key, each in tracers.items():
         if each.shear and each.galaxies:
             raise InputError(f"`{name}.{key}` is `shear` or `galaxies`. Make two tracers of it.")
@@ -75,7 +76,7 @@ def parse_tracers(value: Any, name: str) -> dict[str, TracerOptions]:
 
 @dataclass(frozen=True)
 class Pair:
-    """`component` is plus or minus for the correlation functions of shear."""
+    """Two tracers are correlated. `component` is plus or minus for the xi of two shears."""
 
     first: str
     second: str
@@ -85,7 +86,7 @@ class Pair:
         return f"{self.first} x {self.second} {self.component}".strip()
 
 
-def parse_pairs(value: Any, name: str) -> tuple[Pair, ...] | str:
+def _parse_pairs(value: Any, name: str) -> tuple[Pair, ...] | str:
     if isinstance(value, str):
         return options.choice(value, name, ["all", "auto"], "a list of pairs")
     pairs = []
@@ -101,14 +102,24 @@ def parse_pairs(value: Any, name: str) -> tuple[Pair, ...] | str:
 
 
 @dataclass(frozen=True)
+class PairOptions:
+    """These options define the tracers, and say which two of them each series correlates."""
+
+    tracers: dict[str, TracerOptions] | None = option(_parse_tracers, None)
+    pairs: tuple[Pair, ...] | str | None = option(_parse_pairs, None)
+
+
+@dataclass(frozen=True)
 class Tracer:
+    """A sample of shear or of galaxy positions has the redshift distribution n(z)."""
+
     is_shear: bool
     z: Array
     n: Array
 
     @classmethod
     def of(cls, is_shear: bool, z: Array, n: Array, role: str) -> "Tracer":
-        """Without the empty tails of n(z)."""
+        """Check n(z), and cut off its empty tails. `role` names it in messages."""
         if len(z) < 3 or (np.diff(z) <= 0).any() or z[0] < 0 or z[-1] > _LARGEST_REDSHIFT:
             raise InputError(
                 f"The redshifts of {role} must be three or more, rising from 0 or above to at "
@@ -122,16 +133,59 @@ class Tracer:
         return cls(is_shear, z[kept], n[kept])
 
     def shifted(self, shift: float, z_max: float) -> tuple[Array, Array]:
-        """n(z - shift) on an even grid that moves with it, so that the result is smooth."""
+        """Return n(z - shift) on an even grid that moves with it, so that the result is smooth."""
         low, high = max(self.z[0] + shift, 0.0), min(self.z[-1] + shift, z_max)
         z = np.linspace(low, high, int(np.clip(4 * len(self.z), 400, 1000)))
         return z, PchipInterpolator(self.z, self.n)(z - shift)
 
 
-def listed_pairs(
+def pairs_and_tracers(
+    settings: PairOptions, request: Request, series: list[Series], is_xi: bool
+) -> tuple[list[Pair], dict[str, Tracer]]:
+    """Find the pair for each series, from the options or the data's file, and load its tracers."""
+    given, bins = settings.tracers or {}, request.observed.bins
+    sources = {name: own for name, each in given.items() if (own := each.shear or each.galaxies)}
+    is_shear = {name: given[name].shear is not None for name in sources}
+    if settings.pairs is None:
+        pairs = [_pair_of_series(each) for each in series]
+        is_shear = _shear_by_data_type(series, is_shear)
+    else:
+        pairs = _listed_pairs(settings.pairs, given, bins, len(series))
+        if len(series) == len(bins.series):
+            _check_against_file(pairs, series)
+    names = list(dict.fromkeys(name for pair in pairs for name in (pair.first, pair.second)))
+    for name in names:
+        if name not in is_shear:
+            raise InputError(
+                f"`prediction.pairs` has the tracer {name}, but `prediction.tracers` gives it no "
+                f"`shear` or `galaxies`. {options.suggest(name, sources)}"
+            )
+    stored: dict[str, tuple[Array, Array]] = {}
+    for part in {each.part for each in series if not set(each.tracers) <= set(sources)}:
+        stored |= request.reader.distributions(request.observed.sources[part])
+    for name in given:
+        if name not in {*names, *sources, *stored}:
+            guess = options.suggest(name, names)
+            raise InputError(f"`prediction.tracers` has {name}, which the data do not. {guess}")
+    tracers = {}
+    for name in names:
+        if name in sources:
+            tracers[name] = _read_tracer(sources[name], is_shear[name], request.reader)
+        elif name in stored:
+            tracers[name] = Tracer.of(is_shear[name], *stored[name], name)
+        else:
+            others = f"only for {listing(stored)}" if stored else "as the data's file holds none"
+            raise InputError(
+                f"There is no n(z) for {name}, {others}. Give it one under "
+                f"`prediction.tracers`: {{{name}: {{shear: nz.txt}}}}, or `galaxies`."
+            )
+    return _with_components(pairs, is_shear, is_xi), tracers
+
+
+def _listed_pairs(
     pairs: Sequence[Pair] | str, tracers: Mapping[str, TracerOptions], bins: Bins, count: int
 ) -> list[Pair]:
-    """One for each of `count` spectra, from one for each series, column, or series of a source."""
+    """Give each of `count` spectra a pair, from one for each series, column or source's series."""
     if isinstance(pairs, str):
         if not any(each.shear or each.galaxies for each in tracers.values()):
             raise InputError(
@@ -155,8 +209,8 @@ def listed_pairs(
     )
 
 
-def check_against_file(pairs: Sequence[Pair], series: Sequence[Series]) -> None:
-    """Pairs in names of the user's own cannot be checked."""
+def _check_against_file(pairs: Sequence[Pair], series: Sequence[Series]) -> None:
+    """Refuse pairs that contradict the file. Names of the user's own cannot be checked."""
     stored = {name for each in series for name in each.tracers}
     for pair, each in zip(pairs, series, strict=True):
         names = {pair.first, pair.second}
@@ -167,8 +221,8 @@ def check_against_file(pairs: Sequence[Pair], series: Sequence[Series]) -> None:
             )
 
 
-def with_components(pairs: Sequence[Pair], is_shear: Mapping[str, bool], xi: bool) -> list[Pair]:
-    """Unless it is stated, a pair of shear tracers is xi+ at first, and xi- when it comes again."""
+def _with_components(pairs: Sequence[Pair], is_shear: Mapping[str, bool], xi: bool) -> list[Pair]:
+    """Make a pair of shear tracers xi+ at first and xi- when it comes again, unless it says."""
     seen: list[frozenset[str]] = []
     named = []
     for pair in pairs:
@@ -191,7 +245,7 @@ def with_components(pairs: Sequence[Pair], is_shear: Mapping[str, bool], xi: boo
     return named
 
 
-def pair_of_series(series: Series) -> Pair:
+def _pair_of_series(series: Series) -> Pair:
     if series.data_type not in DATA_TYPES or len(series.tracers) != 2:
         remedy = "List a pair of tracers for each series in `prediction.pairs`."
         if series.data_type:
@@ -202,8 +256,8 @@ def pair_of_series(series: Series) -> Pair:
     return Pair(series.tracers[0], series.tracers[1], DATA_TYPES[series.data_type][2])
 
 
-def shear_by_data_type(series: Sequence[Series], known: Mapping[str, bool]) -> dict[str, bool]:
-    """Whether each tracer is shear. Files list the two of a cross spectrum in either order."""
+def _shear_by_data_type(series: Sequence[Series], known: Mapping[str, bool]) -> dict[str, bool]:
+    """Say whether each tracer is shear. Files list the two of a cross spectrum in either order."""
     is_shear = dict(known)
     for each in sorted(series, key=lambda each: DATA_TYPES[each.data_type][1] == 1):
         count, (first, second) = DATA_TYPES[each.data_type][1], each.tracers
@@ -221,7 +275,7 @@ def shear_by_data_type(series: Sequence[Series], known: Mapping[str, bool]) -> d
     return is_shear
 
 
-def read_tracer(source: Source, is_shear: bool, reader: Reader) -> Tracer:
+def _read_tracer(source: Source, is_shear: bool, reader: Reader) -> Tracer:
     table = reader.columns((source,))
     if table.shape[1] != 2:
         raise InputError(

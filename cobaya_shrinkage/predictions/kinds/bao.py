@@ -1,4 +1,4 @@
-"""`kind: bao`: the rows of Cobaya's BAO files."""
+"""`kind: bao` predicts the rows of Cobaya's BAO files."""
 
 import zlib
 from collections.abc import Callable, Mapping
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from cobaya.theory import Provider
 
 from ...common import options
 from ...common.arrays import Array
@@ -14,7 +15,7 @@ from ...common.errors import InputError
 from ...common.options import option
 from ...inputs.tables.digest import fingerprints
 from ...inputs.tables.sources import Sources, parse_sources
-from ..base.kind import Kind, Request
+from ..base.kind import Kind, Request, Requirements
 from ..cosmology.cold_matter import cold_fsigma8
 from ..cosmology.dilation import C_KM_S
 from ..cosmology.power import with_some_past
@@ -45,12 +46,16 @@ def _observable(value: Any, name: str) -> str:
 
 @dataclass(frozen=True)
 class BaoOptions:
+    """Unless these options give them, the redshifts and observables come from the data's file."""
+
     z: Sources = option(parse_sources, ())
     observables: tuple[str, ...] = option(options.each(_observable), ())
     rs_fid: float = option(options.positive, 1.0)
 
 
 class Bao(Kind):
+    """Each entry is one of the `OBSERVABLES` at one redshift."""
+
     options = BaoOptions
 
     def __init__(self, settings: BaoOptions, request: Request) -> None:
@@ -72,12 +77,12 @@ class Bao(Kind):
         self._z, self._names = self._z[rows], self._names[rows]
         return True
 
-    def requirements(self) -> dict[str, Any]:
+    def requirements(self) -> Requirements:
         needs: dict[str, list[float]] = {}
         for z, name in zip(self._z, self._names, strict=True):
             for product in OBSERVABLES[name][0]:
                 needs.setdefault(product, []).append(z)
-        required: dict[str, Any] = {key: {"z": np.unique(z)} for key, z in needs.items()}
+        required: Requirements = {key: {"z": np.unique(z)} for key, z in needs.items()}
         if _DRAG in needs:
             required[_DRAG] = None
         if "fsigma8" in needs:
@@ -90,15 +95,16 @@ class Bao(Kind):
             )
         return required
 
-    def compute(self, provider: Any, params: Mapping[str, float]) -> Array:
+    def compute(self, provider: Provider, params: Mapping[str, float]) -> Array:
         values = np.empty(len(self._z))
         for name in set(self._names):
             rows = self._names == name
-            z, (products, formula) = self._z[rows], OBSERVABLES[name]
+            z = self._z[rows]
+            products, formula = OBSERVABLES[name]
             values[rows] = formula(z, *(self._product(provider, key, z) for key in products))
         return values
 
-    def _product(self, provider: Any, product: str, z: Array) -> Any:
+    def _product(self, provider: Provider, product: str, z: Array) -> Array | float:
         if product == _DRAG:
             return provider.get_param(_DRAG) / self._rs_fid
         if product == "fsigma8":
@@ -112,9 +118,8 @@ def _redshifts(settings: BaoOptions, request: Request) -> Array:
     else:
         z = request.observed.bins.require_coordinates("`kind: bao` without `z`")
     if z.min() < 0:
-        raise InputError(
-            f"`kind: bao` has the redshift {z.min():g}. Check the `coordinate` column."
-        )
+        place = "`prediction.z`" if settings.z else "the `coordinate` column"
+        raise InputError(f"`kind: bao` has the redshift {z.min():g}. Check {place}.")
     return z
 
 

@@ -1,23 +1,23 @@
-"""`kind: bao_template`: a damped linear spectrum, dilated to find the acoustic scale."""
+"""`kind: bao_template` dilates a damped linear spectrum, to find the acoustic scale."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
-from scipy.special import eval_legendre, roots_legendre
+from cobaya.theory import Provider
+from cobaya.typing import ParamDict
+from scipy.special import roots_legendre
 
 from ...common import options
 from ...common.arrays import Array
 from ...common.errors import InputError, listing
 from ...common.options import option
-from ..base.kind import Request
+from ..base.kind import Request, Requirements, Tabulation
 from ..base.priors import Gaussian, renamed, tagged, uniform
-from ..base.tabulated import Tabulation
-from ..cosmology.dilation import C_KM_S, Dilation, Geometry, dilated
+from ..cosmology.dilation import C_KM_S, Geometry, dilated
 from ..cosmology.linear_shape import LinearShapes, spline_at, spline_coefficients
-from ..cosmology.multipoles import MultipoleOptions, OnMultipoles
+from ..cosmology.multipoles import MultipoleOptions, OnMultipoles, legendre_projector
 
 # The model is even in mu, so half of the nodes serve.
 _MU, _MU_WEIGHTS = (each[8:] for each in roots_legendre(16))
@@ -29,12 +29,16 @@ _DISTANCES = {"DV": "D_V", "DM": "D_M", "DH": "D_H"}
 
 @dataclass(frozen=True)
 class Reconstruction:
+    """These options say how the density field was reconstructed."""
+
     smoothing: float = option(options.positive)
     convention: str = option(partial(options.choice, choices=("iso", "sym")), "iso")
 
 
 @dataclass(frozen=True, kw_only=True)
 class BaoTemplateOptions(MultipoleOptions):
+    """These options add the reconstruction, and the choice of dilations."""
+
     z: float = option(options.positive)
     reconstruction: Reconstruction | None = option(
         partial(options.parse_into, Reconstruction), None
@@ -43,14 +47,15 @@ class BaoTemplateOptions(MultipoleOptions):
 
 
 class BaoTemplate(OnMultipoles):
+    """The smooth spectrum and its wiggles are tabulated as splines, and dilated at each step."""
+
     options = BaoTemplateOptions
-    valid_to = (0.5, 20.0)
+    largest_k = 0.5
     needs_broadband = True
 
     def __init__(self, settings: BaoTemplateOptions, request: Request) -> None:
-        self._shapes = LinearShapes(settings.z, "bao", "bao_template")
-        super().__init__(settings, request)
-        self._z, self._dilation = settings.z, Dilation(settings.fiducial, settings.z)
+        super().__init__(settings, request, LinearShapes(settings.z, "bao", "bao_template"))
+        self._z = settings.z
         self._mode = settings.dilations or ("anisotropic" if any(self.ells) else "isotropic")
         if self._mode == "cosmology" and settings.fiducial is None:
             raise InputError(
@@ -59,9 +64,7 @@ class BaoTemplate(OnMultipoles):
             )
         after = settings.reconstruction
         self._smoothing = after.smoothing if after and after.convention == "iso" else None
-        self._projector = np.array(
-            [(2 * ell + 1) * eval_legendre(ell, _MU) * _MU_WEIGHTS for ell in self.ells]
-        )
+        self._projector = legendre_projector(self.ells, _MU, _MU_WEIGHTS)
         entries = _default_params(self._mode, any(self.ells), after is not None)
         self.params, self._names = renamed(entries, settings.rename)
         self.derived = {
@@ -69,12 +72,8 @@ class BaoTemplate(OnMultipoles):
             for name, latex in list(_DISTANCES.items())[: 1 if self._mode == "isotropic" else 3]
         }
 
-    def requirements(self) -> dict[str, Any]:
-        background = {
-            "Hubble": {"z": [0.0, self._z]},
-            "angular_diameter_distance": {"z": [self._z]},
-        }
-        return {**self._shapes.requirements(), **background}
+    def requirements(self) -> Requirements:
+        return {**super().requirements(), "angular_diameter_distance": {"z": [self._z]}}
 
     def check_theory(self, varied: Collection[str]) -> None:
         moving = [name for name in varied if name not in _AMPLITUDES]
@@ -85,14 +84,14 @@ class BaoTemplate(OnMultipoles):
                 "cosmology replace the alphas: `dilations: cosmology`, with `fiducial`."
             )
 
-    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Tabulation:
-        shape, _ = self._shapes.current(provider)
-        fiducial = self._dilation.fiducial or Geometry.provided(provider, self._z)
+    def tabulate(self, provider: Provider, params: Mapping[str, float]) -> Tabulation:
+        shape, _ = self.shapes.current(provider)
+        fiducial = self.dilation.fiducial or Geometry.provided(provider, self._z)
         distances = [(1 + self._z) * fiducial.distance, C_KM_S / 100 / fiducial.expansion]
         parts = (shape.no_wiggle, shape.power - shape.no_wiggle)
         return {
             "splines": np.stack([spline_coefficients(part) for part in parts], axis=1),
-            "dilations": np.array(self._dilation(provider)),
+            "dilations": np.array(self.dilation(provider)),
             "distances": np.array(distances) / shape.drag,
         }
 
@@ -122,13 +121,12 @@ class BaoTemplate(OnMultipoles):
     def _alphas(self, table: Tabulation, params: Mapping[str, float]) -> tuple[float, float]:
         if self._mode == "cosmology":
             return table["dilations"][0], table["dilations"][1]
-        along, across = (
-            ["alpha_iso"] * 2 if self._mode == "isotropic" else ["alpha_par", "alpha_perp"]
-        )
-        return params[self._names[along]], params[self._names[across]]
+        if self._mode == "isotropic":
+            return params[self._names["alpha_iso"]], params[self._names["alpha_iso"]]
+        return params[self._names["alpha_par"]], params[self._names["alpha_perp"]]
 
 
-def _default_params(mode: str, anisotropic: bool, reconstructed: bool) -> dict[str, dict[str, Any]]:
+def _default_params(mode: str, anisotropic: bool, reconstructed: bool) -> dict[str, ParamDict]:
     alphas = {
         "isotropic": {"alpha_iso": r"\alpha_\mathrm{iso}"},
         "anisotropic": {"alpha_par": r"\alpha_\parallel", "alpha_perp": r"\alpha_\perp"},

@@ -1,4 +1,4 @@
-"""`kind: cl`: lensed CMB spectra and the lensing convergence, in bands or for a window."""
+"""`kind: cl` predicts lensed CMB spectra and the lensing convergence, in bands or for a window."""
 
 import re
 from collections.abc import Mapping
@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from cobaya.theory import Provider
 
 from ...common import options
 from ...common.arrays import Array
@@ -17,7 +18,7 @@ from ...inputs.bins.bins import Series
 from ...inputs.tables.digest import fingerprints
 from ...inputs.tables.limits import check_multipole
 from ...inputs.tables.sources import Sources, parse_sources
-from ..base.kind import Kind, Request
+from ..base.kind import Kind, Request, Requirements
 from ..base.spectra import overrule, spectrum_of_bin, spectrum_of_grid
 
 SPECTRA = ("tt", "te", "ee", "bb", "pp", "kk")
@@ -49,6 +50,8 @@ def _edge_sources(value: Any, name: str) -> dict[str, Sources]:
 
 @dataclass(frozen=True)
 class BandpowerOptions:
+    """These options choose the spectra, their units, and their bands or range of multipoles."""
+
     spectra: tuple[str, ...] = option(options.each(_spectrum))
     ell_factor: bool = option(options.flag)
     edges: dict[str, Sources] | None = option(_edge_sources, None)
@@ -66,7 +69,8 @@ class Bandpowers(Kind):
     def __init__(self, settings: BandpowerOptions, request: Request) -> None:
         super().__init__(settings, request)
         self._ell_factor, self._units = settings.ell_factor, settings.units
-        which, self._bands = (_on_grids if request.grids else _in_bands)(settings, request)
+        find_bands = _on_grids if request.grids else _in_bands
+        which, self._bands = find_bands(settings, request)
         self._spectra = np.array(settings.spectra)[which]
         self.value_labels = [
             self._label(settings.spectra[i]) for i in dict.fromkeys(which.tolist())
@@ -87,7 +91,7 @@ class Bandpowers(Kind):
         self._spectra, self._bands = self._spectra[rows], self._bands[rows]
         return True
 
-    def requirements(self) -> dict[str, Any]:
+    def requirements(self) -> Requirements:
         # Lensing draws on smaller scales. Stopping at 400 puts CLASS's TT 2% low and BB 40%.
         margin, least = (1000, 2500) if "bb" in self._spectra else (500, 1000)
         lmax = max(int(self._bands.max()) + margin, least)
@@ -95,7 +99,7 @@ class Bandpowers(Kind):
         names = {"tt", *("pp" if name == "kk" else str(name) for name in self._spectra)}
         return {"Cl": dict.fromkeys(sorted(names), lmax)}
 
-    def compute(self, provider: Any, params: Mapping[str, float]) -> Array:
+    def compute(self, provider: Provider, params: Mapping[str, float]) -> Array:
         spectra = provider.get_Cl(ell_factor=self._ell_factor, units=self._units)
         values = np.empty(len(self._bands))
         for name in set(self._spectra):
@@ -105,7 +109,7 @@ class Bandpowers(Kind):
         return values
 
     def _convergence(self, potential: Array) -> Array:
-        """kappa = l (l + 1) phi / 2. Under `ell_factor`, pp has one l (l + 1) more than kk."""
+        """Apply kappa = l (l + 1) phi / 2. `ell_factor` gives pp one l (l + 1) more than kk."""
         ell = np.arange(len(potential), dtype=float)
         return potential * (ell * (ell + 1)) ** (1 if self._ell_factor else 2) / 4
 
@@ -127,7 +131,7 @@ def _name_in_file(spectra: tuple[str, ...], series: Series) -> str | None:
 
 
 def _on_grids(settings: BandpowerOptions, request: Request) -> tuple[Array, Array]:
-    """Each entry's index into `spectra`, and its band."""
+    """Return each entry's index into `spectra` and its band, for a window that states its grids."""
     grids, spectra = request.grids, settings.spectra
     name_of = partial(_name_in_file, spectra)
     which = spectrum_of_grid(grids, request.observed.bins, spectra, name_of, "spectra")
@@ -148,7 +152,7 @@ def _on_grids(settings: BandpowerOptions, request: Request) -> tuple[Array, Arra
 
 
 def _in_bands(settings: BandpowerOptions, request: Request) -> tuple[Array, Array]:
-    """As `_on_grids`."""
+    """Return each entry's index into `spectra` and its band, from `edges` or `lmin` and `lmax`."""
     edges = [_edges(settings, request, name) for name in settings.spectra]
     which = np.repeat(np.arange(len(edges)), [len(each) - 1 for each in edges])
     bands = np.concatenate([np.column_stack([each[:-1], each[1:]]) for each in edges])
@@ -178,7 +182,7 @@ def _in_bands(settings: BandpowerOptions, request: Request) -> tuple[Array, Arra
 
 
 def _edges(settings: BandpowerOptions, request: Request, spectrum: str) -> Array:
-    """Band i holds the multipoles edges[i] <= l < edges[i + 1]."""
+    """Return the edges of one spectrum. Band i holds edges[i] <= l < edges[i + 1]."""
     by_edges = settings.edges is not None
     if by_edges == (settings.lmax is not None) or (by_edges and settings.lmin is not None):
         raise InputError(

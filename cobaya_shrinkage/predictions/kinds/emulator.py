@@ -1,11 +1,11 @@
-"""`kind: emulator`: a polynomial through a grid of simulations."""
+"""`kind: emulator` fits a polynomial through a grid of simulations."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
+from cobaya.theory import Provider
 from scipy.spatial import ConvexHull
 
 from ...common import options
@@ -30,6 +30,8 @@ _MOST_FOR_DEFAULT_HULL, _MOST_FOR_HULL = 3, 7
 
 @dataclass(frozen=True)
 class EmulatorOptions:
+    """Row i of `values` was simulated at the `params` in row i of `points`."""
+
     params: Sequence[str] = option(options.parameter_names)
     points: Sources = option(parse_sources)
     values: Sources = option(parse_sources)
@@ -58,7 +60,7 @@ class Emulator(Kind):
         )
         self._values = np.zeros((len(counts), self.size))
         np.add.at(self._values, which.ravel(), values / counts[which.ravel(), None])
-        self.volume = settings.volume and settings.volume / np.mean(1 / counts)
+        self.volume = None if settings.volume is None else settings.volume / np.mean(1 / counts)
         self._low, self._width = points.min(axis=0), np.ptp(points, axis=0)
         for name, low, high in zip(settings.params, self._low, points.max(axis=0), strict=True):
             if low == high:
@@ -71,7 +73,8 @@ class Emulator(Kind):
                 "proposal": float(high - low) / 50,
                 "latex": latex_name(name),
             }
-        self._domain = settings.domain
+        has_few = len(self.params) <= _MOST_FOR_DEFAULT_HULL
+        self._domain = settings.domain or ("hull" if has_few else "box")
         self._fit(self.points, 1)
         self._faces = self._find_faces()
 
@@ -83,31 +86,31 @@ class Emulator(Kind):
         self._fit(self._values @ window.T, self._degree)
         return True
 
-    def compute(self, provider: Any, params: Mapping[str, float]) -> Array:
+    def compute(self, provider: Provider, params: Mapping[str, float]) -> Array:
         point = np.array([params[name] for name in self.params])
         if self.depth(point) < -1e-9:
             raise OutsideDomain
         return self.fit.polynomial(point)
 
-    def depth(self, points: Array) -> Any:
-        """How far a point, or each row, lies inside the grid, in units of the grid's extent."""
+    def depth(self, points: Array) -> Array:
+        """Return how far a point, or each row, lies inside the grid, in units of its extent."""
         scaled = (points - self._low) / self._width
         return -(scaled @ self._faces[:, :-1].T + self._faces[:, -1]).max(axis=-1)
 
     def untested_axes(self) -> Iterator[tuple[str, int, Array | None]]:
-        """Parameters whose every level the polynomial passes through, so that no single point
-        tests it between them: the name, the number of levels, and the errors on the inner ones.
+        """Yield the parameters whose every level the polynomial passes through.
+
+        No single point tests it between those levels. Each comes as its name, the number of
+        levels, and the errors on the inner ones when they are left out.
         """
         polynomial = self.fit.polynomial
         for i, name in enumerate(self.params):
             levels = levels_of(self.points[:, i])
             if levels is not None and polynomial.powers[:, i].max() >= levels.max():
-                given = (polynomial, self.points, self._fitted_values, i, levels)
-                yield (
-                    name,
-                    levels.max() + 1,
-                    held_out_by_level(*given) if levels.max() > 1 else None,
-                )
+                errors = None
+                if levels.max() > 1:
+                    errors = held_out_by_level(polynomial, self.points, self._fitted, i, levels)
+                yield name, levels.max() + 1, errors
 
     def _fit(self, values: Array, degree: int | None) -> None:
         points = self.points
@@ -121,16 +124,15 @@ class Emulator(Kind):
                 f"degree {degree or 1} in {listing(self.params)} with any one of them left out. "
                 f"{remedy}"
             )
-        self.fit, self._fitted_values = fit, values
+        self.fit, self._fitted = fit, values
         self.facts["emulator"] = (
             f"degree {fit.polynomial.degree}, {'as given' if degree else 'by cross-validation'}, "
             f"through {len(points)} points; zero likelihood outside their {self._domain}"
         )
 
     def _find_faces(self) -> Array:
-        """Rows of an outward unit normal and an offset."""
+        """Return a row for each face of the domain: its outward unit normal, and an offset."""
         count = len(self.params)
-        self._domain = self._domain or ("hull" if count <= _MOST_FOR_DEFAULT_HULL else "box")
         if self._domain == "box" or count == 1:
             unit = np.eye(count)
             return np.block([[-unit, np.zeros((count, 1))], [unit, -np.ones((count, 1))]])
@@ -140,7 +142,7 @@ class Emulator(Kind):
 
 
 def _read_values(sources: Sources, request: Request) -> Array:
-    """Without a window they are read as the mocks are, and aligned with the data."""
+    """Read the simulations. Without a window they are aligned with the data, as mocks are."""
     if request.has_window:
         return request.reader.columns(sources)
     observed = request.observed
@@ -148,7 +150,9 @@ def _read_values(sources: Sources, request: Request) -> Array:
         simulated = read_mocks(sources, observed, request.reader)
     except InputError as error:
         raise InputError(str(error).replace("`mocks`", "`prediction.values`")) from None
-    for row, column in np.argwhere(~np.isfinite(simulated.values[:, observed.kept]))[:1]:
+    not_finite = np.argwhere(~np.isfinite(simulated.values[:, observed.kept]))
+    if len(not_finite):
+        row, column = not_finite[0]
         raise InputError(
             f"`prediction.values` is not finite in {simulated.origin(row)}, at the data's "
             f"{observed.kept_bins.describe(column)}. Mend it, or cut that bin with `select`."

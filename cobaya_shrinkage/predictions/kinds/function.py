@@ -1,4 +1,4 @@
-"""`kind: function`: the user's own code."""
+"""`kind: function`, and a subclass of the likelihood, take the prediction from the user's code."""
 
 import importlib
 import inspect
@@ -8,17 +8,20 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from cobaya.theory import Provider
+from numpy.typing import ArrayLike
 
 from ...common import options
 from ...common.arrays import Array
 from ...common.errors import InputError, listing
 from ...common.options import option
-from ..base.kind import Kind, Request
+from ..base.kind import Kind, Request, Requirements
 from ..base.local_imports import LocalImports, search_folders
-from ..base.priors import Gaussian, parse_linear_terms
+from ..base.priors import Gaussian, parse_by_name
 
 
-def as_requirements(value: Any, name: str) -> dict[str, Any]:
+def as_requirements(value: Any, name: str) -> Requirements:
+    """Parse `requires`: a mapping of products to their options, or a list of names."""
     if isinstance(value, Mapping):
         return dict(value)
     products = [] if value is None else options.as_list(value)
@@ -27,23 +30,31 @@ def as_requirements(value: Any, name: str) -> dict[str, Any]:
     return dict.fromkeys(products)
 
 
-def _function_or_name(value: Any, name: str) -> Callable[..., Any] | str:
+def _function_or_name(value: Any, name: str) -> Callable[..., object] | str:
     parts = value.split(".") if isinstance(value, str) else []
     if not callable(value) and not (len(parts) > 1 and all(map(str.isidentifier, parts))):
         raise InputError(f"`{name}` must be `module.name` or a callable: {value!r}.")
     return value
 
 
+def _linear_terms(value: Any, name: str) -> dict[str, Gaussian]:
+    return parse_by_name(value, name, Gaussian.parse, "{a: 10, b: flat}, a prior's width for each")
+
+
 @dataclass(frozen=True, kw_only=True)
 class CodeOptions:
-    linear_terms: dict[str, Gaussian] | None = option(parse_linear_terms, None)
+    """A function and a subclass both take these options."""
+
+    linear_terms: dict[str, Gaussian] | None = option(_linear_terms, None)
 
 
 @dataclass(frozen=True)
 class FunctionOptions(CodeOptions):
-    function: Callable[..., Any] | str = option(_function_or_name)
+    """These options name the function, its parameters and what it needs of the theory."""
+
+    function: Callable[..., object] | str = option(_function_or_name)
     params: Sequence[str] = option(options.parameter_names, ())
-    requires: dict[str, Any] | None = option(as_requirements, None)
+    requires: Requirements | None = option(as_requirements, None)
 
 
 class OwnCode(Kind):
@@ -58,23 +69,25 @@ class OwnCode(Kind):
         self._terms = settings.linear_terms or {}
         self.amplitudes = {name: prior.sigma for name, prior in self._terms.items() if prior.sigma}
 
-    def _as_output(self, result: Any) -> Any:
-        has_templates = (
-            isinstance(result, tuple) and len(result) == 2 and isinstance(result[1], Mapping)
+    def _as_output(self, result: object) -> Array:
+        """Check what the code returned, and put any templates in columns beside the prediction."""
+        given = "no templates"
+        match result:
+            case tuple((values, Mapping() as templates)):
+                if set(templates) == set(self._terms):
+                    return self._with_templates(values, templates)
+                given = f"templates for {listing(templates, 30)}"
+            case _ if not self._terms:
+                return np.asarray(result)
+        raise InputError(
+            f"`prediction.linear_terms` lists {listing(self._terms, 30) or 'nothing'}, but the "
+            f"prediction returned {given}. Return `prediction, {{name: template, ...}}`, and "
+            "give each name its prior in `linear_terms`."
         )
-        if not (self._terms or has_templates):
-            return result
-        if not has_templates or set(result[1]) != set(self._terms):
-            given = f"templates for {listing(result[1], 30)}" if has_templates else "no templates"
-            raise InputError(
-                f"`prediction.linear_terms` lists {listing(self._terms, 30) or 'nothing'}, but the "
-                f"prediction returned {given}. Return `prediction, {{name: template, ...}}`, and "
-                "give each name its prior in `linear_terms`."
-            )
-        prediction = _real_vector(result[0], "prediction")
-        templates = {
-            name: _real_vector(result[1][name], f"template {name}") for name in self._terms
-        }
+
+    def _with_templates(self, values: ArrayLike, given: Mapping[str, ArrayLike]) -> Array:
+        prediction = _real_vector(values, "prediction")
+        templates = {name: _real_vector(given[name], f"template {name}") for name in self._terms}
         for name, template in templates.items():
             if template.shape != prediction.shape:
                 raise InputError(
@@ -86,7 +99,7 @@ class OwnCode(Kind):
         return np.column_stack([prediction, *columns]) if columns else prediction
 
 
-def _real_vector(values: Any, name: str) -> Array:
+def _real_vector(values: ArrayLike, name: str) -> Array:
     vector = np.atleast_1d(np.squeeze(values))
     if vector.ndim > 1 or vector.dtype.kind not in "fiub":
         raise InputError(f"The {name} must be one vector of real numbers, not {values!r:.60}.")
@@ -94,6 +107,8 @@ def _real_vector(values: Any, name: str) -> Array:
 
 
 class Function(OwnCode):
+    """The prediction is `function(provider, **params)`."""
+
     options = FunctionOptions
 
     def __init__(self, settings: FunctionOptions, request: Request) -> None:
@@ -108,25 +123,25 @@ class Function(OwnCode):
             self._function = _imported(settings.function, self._imports)
         _check_signature(self._function, settings.params)
 
-    def requirements(self) -> dict[str, Any]:
+    def requirements(self) -> Requirements:
         return self._requires
 
-    def compute(self, provider: Any, params: Mapping[str, float]) -> Any:
+    def compute(self, provider: Provider, params: Mapping[str, float]) -> Array:
         with self._imports:
             result = self._function(provider, **{name: params[name] for name in self.params})
         return self._as_output(result)
 
 
 class Subclassed(OwnCode):
-    """The `predict` method of a subclass of the likelihood, which sets both attributes."""
+    """It calls the `predict` method of a subclass. The likelihood sets `predict` and `params`."""
 
-    predict: Callable[..., Any]
+    predict: Callable[..., object]
 
-    def compute(self, provider: Any, params: Mapping[str, float]) -> Any:
+    def compute(self, provider: Provider, params: Mapping[str, float]) -> Array:
         return self._as_output(self.predict(**{name: params[name] for name in self.params}))
 
 
-def _imported(name: str, imports: LocalImports) -> Callable[..., Any]:
+def _imported(name: str, imports: LocalImports) -> Callable[..., object]:
     module_name, _, attribute = name.rpartition(".")
     try:
         importlib.invalidate_caches()
@@ -143,7 +158,7 @@ def _imported(name: str, imports: LocalImports) -> Callable[..., Any]:
     return function
 
 
-def _check_signature(function: Callable[..., Any], names: Sequence[str]) -> None:
+def _check_signature(function: Callable[..., object], names: Sequence[str]) -> None:
     try:
         inspect.signature(function).bind(None, **dict.fromkeys(names))
     except ValueError:

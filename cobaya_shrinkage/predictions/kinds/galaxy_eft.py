@@ -1,18 +1,17 @@
-"""`kind: galaxy_eft`: multipoles at one loop, from velocileptors' resummed Eulerian theory."""
+"""`kind: galaxy_eft` predicts multipoles at one loop, by velocileptors' Eulerian theory."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from cobaya.theory import Provider
 
 from ...common import options
 from ...common.arrays import Array
 from ...common.options import option
-from ..base.kind import Request
+from ..base.kind import Request, Tabulation
 from ..base.priors import Gaussian, renamed, tagged, uniform
-from ..base.tabulated import Tabulation
-from ..cosmology.dilation import Dilation
 from ..cosmology.linear_shape import K, LinearShapes, Shape
 from ..cosmology.multipoles import MultipoleOptions, OnMultipoles
 
@@ -38,7 +37,7 @@ _LOOP_GRID = {"N": 1024, "extrap_max": 2}
 
 
 def _linear_terms(value: Any, name: str) -> dict[str, Gaussian | None]:
-    """None stands for `sample`."""
+    """Parse the prior of each linear term. None stands for `sample`."""
     return {
         term: None if prior == "sample" else Gaussian.parse(prior, f"{name}.{term}")
         for term, prior in options.mapping(value, name, _LINEAR_TERMS).items()
@@ -47,19 +46,21 @@ def _linear_terms(value: Any, name: str) -> dict[str, Gaussian | None]:
 
 @dataclass(frozen=True, kw_only=True)
 class EftOptions(MultipoleOptions):
+    """These options add the priors of the linear terms, and their scaling with sigma_8."""
+
     linear_terms: dict[str, Gaussian | None] | None = option(_linear_terms, None)
     scaled: bool = option(options.flag, True)
 
 
 class GalaxyEft(OnMultipoles):
+    """The term of each product of biases is tabulated, so that a step in those is only a sum."""
+
     options = EftOptions
-    valid_to = (0.3, 20.0)
+    largest_k = 0.3
 
     def __init__(self, settings: EftOptions, request: Request) -> None:
-        self._shapes = LinearShapes(settings.z, "eft", "galaxy_eft")
-        super().__init__(settings, request)
-        self._dilation = Dilation(settings.fiducial, settings.z)
-        self._scalings = _SCALINGS * settings.scaled
+        super().__init__(settings, request, LinearShapes(settings.z, "eft", "galaxy_eft"))
+        self._scalings = _SCALINGS if settings.scaled else np.zeros_like(_SCALINGS)
         squared = " s^2" if settings.scaled else ""
         entries = {
             "b1": uniform(0, 10, 2.0, 0.05, "b_1"),
@@ -67,7 +68,8 @@ class GalaxyEft(OnMultipoles):
             "bs": Gaussian(5.0).entry(f"b_s{squared}", 0.5),
         }
         # What multiplies each of the library's columns: in the prediction, then in each template.
-        columns, self._sampled_rows = [np.zeros(len(_SCALINGS))], {}
+        columns = [np.zeros(len(_SCALINGS))]
+        self._sampled_rows = {}
         for row, (term, (width, latex)) in enumerate(_LINEAR_TERMS.items(), _B1_B3):
             row = _B3 if term == "b3" else row
             prior = (settings.linear_terms or {}).get(term, Gaussian(width))
@@ -86,17 +88,11 @@ class GalaxyEft(OnMultipoles):
         self.params, self._names = renamed(entries, settings.rename)
         self.derived = {f"fsigma8_{request.tag}": tagged(r"f\sigma_8", request.tag)}
 
-    def requirements(self) -> dict[str, Any]:
-        return {**self._shapes.requirements(), **self._dilation.requirements()}
-
-    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Tabulation:
-        shape, amplitude = self._shapes.current(provider)
-        cold, (q_par, q_perp) = self._shapes.cold, self._dilation(provider)
-        _, *multipoles = self._loops(shape).compute_redshift_space_power_multipoles_tables(
-            cold.growth_rate, apar=q_par, aperp=q_perp, Dz=amplitude
-        )
-        terms = self.to_bins @ np.vstack([multipoles[ell // 2] for ell in self.ells])
-        return {"terms": terms / amplitude**self._scalings, "derived": np.array([cold.fsigma8])}
+    def tabulate(self, provider: Provider, params: Mapping[str, float]) -> Tabulation:
+        shape, amplitude = self.shapes.current(provider)
+        terms = self.to_bins @ self._multipoles(shape, amplitude, *self.dilation(provider))
+        derived = np.array([self.shapes.cold.fsigma8])
+        return {"terms": terms / amplitude**self._scalings, "derived": derived}
 
     def assemble(self, table: Tabulation, params: Mapping[str, float]) -> Array:
         names, factors = self._names, self._factors.copy()
@@ -107,10 +103,14 @@ class GalaxyEft(OnMultipoles):
         factors[_B1_B3] = b1 * factors[_B3]
         return table["terms"].dot(factors if self.amplitudes else factors[:, 0])
 
-    def _loops(self, shape: Shape) -> Any:
+    def _multipoles(self, shape: Shape, amplitude: float, q_par: float, q_perp: float) -> Array:
+        """Compute the library's columns for each of `ells`. The loops are kept with the shape."""
         from velocileptors.EPT.ept_fullresum_varyDz_nu_fftw import REPT
 
         if shape.loops is None:
             grid = {"kmin": self.k[0], "kmax": self.k[-1], "nk": len(self.k)}
             shape.loops = REPT(K, shape.power, pnw=shape.no_wiggle, **grid, **_LOOP_GRID)
-        return shape.loops
+        _, *multipoles = cast(REPT, shape.loops).compute_redshift_space_power_multipoles_tables(
+            self.shapes.cold.growth_rate, apar=q_par, aperp=q_perp, Dz=amplitude
+        )
+        return np.vstack([multipoles[ell // 2] for ell in self.ells])

@@ -1,22 +1,22 @@
-"""`kind: galaxy_pk`: multipoles of the linear Kaiser model with fingers of God and dilations."""
+"""`kind: galaxy_pk` predicts multipoles of the linear Kaiser model, with fingers of God."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import eval_legendre, roots_sh_legendre
+from cobaya.theory import Provider
+from scipy.special import roots_sh_legendre
 
 from ...common import options
 from ...common.arrays import Array
 from ...common.corrections import MASSIVE_NEUTRINOS, corrected
 from ...common.options import option
-from ..base.kind import Request, latex_name
-from ..base.priors import tagged, uniform
-from ..base.tabulated import Tabulated, Tabulation
+from ..base.kind import Request, Requirements, Tabulation
+from ..base.priors import renamed, tagged, uniform
 from ..cosmology.cold_matter import ColdMatter
 from ..cosmology.dilation import Dilation, dilated, little_h, parse_fiducial
-from ..cosmology.multipoles import parse_multipoles
+from ..cosmology.multipoles import legendre_projector, multipole_labels, parse_multipoles
 from ..cosmology.power import OnWavenumbers, WavenumberOptions
 
 _MU, _MU_WEIGHTS = roots_sh_legendre(20)
@@ -27,36 +27,40 @@ _DEFAULTS = {
 }
 
 
-def _new_names(value: Any, name: str) -> list[str]:
-    renamed = options.mapping(value, name, _DEFAULTS)
-    return options.parameter_names([renamed.get(each, each) for each in _DEFAULTS], name)
+def _new_names(value: Any, name: str) -> dict[str, str]:
+    """Parse `rename`, and refuse to give two of the three parameters one name."""
+    given = options.mapping(value, name, _DEFAULTS)
+    options.parameter_names([given.get(each, each) for each in _DEFAULTS], name)
+    return given
 
 
 @dataclass(frozen=True)
 class GalaxyPowerOptions(WavenumberOptions):
+    """These options give the redshift, the multipoles and the fiducial cosmology."""
+
     z: float = option(options.non_negative)
     ells: tuple[int, ...] = option(parse_multipoles)
     fiducial: float | None = option(parse_fiducial, None)
-    rename: Sequence[str] = option(_new_names, tuple(_DEFAULTS))
+    rename: dict[str, str] | None = option(_new_names, None)
 
 
-class GalaxyPower(OnWavenumbers, Tabulated):
+class GalaxyPower(OnWavenumbers):
+    """The dilated linear spectrum is tabulated, and the three nuisance parameters are fast."""
+
     options = GalaxyPowerOptions
+    is_tabulated = True
     of_one_sample = True
-    coordinate_label = r"$k\ [h/\mathrm{Mpc}]$"
 
     def __init__(self, settings: GalaxyPowerOptions, request: Request) -> None:
-        self._z, ells, names = settings.z, settings.ells, settings.rename
-        self._ells = np.array(ells)
-        super().__init__(settings, request, ells, "ells")
-        self.value_labels = [rf"$P_{ell:g}\ [(\mathrm{{Mpc}}/h)^3]$" for ell in ells]
-        self._projector = np.array(
-            [(2 * ell + 1) * eval_legendre(ell, _MU) * _MU_WEIGHTS for ell in ells]
-        )
-        self._dilation = Dilation(settings.fiducial, self._z)
-        self.params = dict(zip(names, map(_default_info, _DEFAULTS, names), strict=True))
+        super().__init__(settings, request, settings.ells, "ells")
+        self._ells = np.array(settings.ells)
+        self.coordinate_label, self.value_labels = multipole_labels(settings.ells, is_xi=False)
+        self._projector = legendre_projector(settings.ells, _MU, _MU_WEIGHTS)
+        self._dilation = Dilation(settings.fiducial, settings.z)
+        entries = {name: uniform(*default) for name, default in _DEFAULTS.items()}
+        self.params, _ = renamed(entries, settings.rename)
         self.derived = {f"fsigma8_{request.tag}": tagged(r"f\sigma_8", request.tag)}
-        self._cold = ColdMatter(self._z)
+        self._cold = ColdMatter(settings.z)
         corrected(
             "cold_matter",
             "with massive neutrinos, `kind: galaxy_pk` now traces cold matter and baryons, and "
@@ -64,14 +68,15 @@ class GalaxyPower(OnWavenumbers, Tabulated):
             only_with=MASSIVE_NEUTRINOS,
         )
 
-    def requirements(self) -> dict[str, Any]:
+    def requirements(self) -> Requirements:
         power = self._cold.requirements(self.k_max(nonlinear=False))
         return {**power, **self._dilation.requirements()}
 
-    def tabulate(self, provider: Any, params: Mapping[str, float]) -> Tabulation:
-        """On axes (mu, k)."""
+    def tabulate(self, provider: Provider, params: Mapping[str, float]) -> Tabulation:
+        """Compute the factors of the model, on axes (mu, k)."""
         self._cold.update(provider)
-        h, (q_par, q_perp) = little_h(provider), self._dilation(provider)
+        h = little_h(provider)
+        q_par, q_perp = self._dilation(provider)
         k, mu = dilated(self.k, _MU, q_par, q_perp)
         return {
             "f_mu_squared": self._cold.growth_rate * mu**2,
@@ -87,8 +92,3 @@ class GalaxyPower(OnWavenumbers, Tabulated):
         multipoles = self._projector @ power
         multipoles[self._ells == 0] += shot
         return multipoles[self.spectrum, self.position]
-
-
-def _default_info(standard_name: str, name: str) -> dict[str, Any]:
-    low, high, start, step, label = _DEFAULTS[standard_name]
-    return uniform(low, high, start, step, label if name == standard_name else latex_name(name))

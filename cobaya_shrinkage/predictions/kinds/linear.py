@@ -1,15 +1,13 @@
-"""`kind: linear`: offset + design @ parameters."""
+"""`kind: linear` predicts offset + design @ parameters."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
+from cobaya.theory import Provider
 
 from ...common import options
 from ...common.errors import InputError
 from ...common.options import option
-from ...inputs.options.data import load_like_data
 from ...inputs.tables.digest import fingerprints
 from ...inputs.tables.sources import Sources, parse_sources
 from ..base.kind import Kind, Request
@@ -17,12 +15,16 @@ from ..base.kind import Kind, Request
 
 @dataclass(frozen=True)
 class LinearOptions:
+    """The design has a column for each of `params`."""
+
     design: Sources = option(parse_sources)
     params: list[str] = option(options.parameter_names)
     offset: Sources = option(parse_sources, ())
 
 
 class Linear(Kind):
+    """Its output is the parameters themselves, so that the design can be folded into the basis."""
+
     options = LinearOptions
     by_position = True
 
@@ -39,10 +41,8 @@ class Linear(Kind):
                 f"{len(self.params)} parameters. Give one column for each."
             )
         self.fingerprints = fingerprints(design=self.design[used])
-        if settings.offset and not request.has_window:
-            self.offset = np.zeros(self.size)
-            self.offset[used] = load_like_data(settings.offset, request.observed, request.reader)
-        elif settings.offset:
+        # Without a window, the offset that all kinds share takes its place.
+        if settings.offset:
             offset = request.reader.vector(settings.offset)
             if len(offset) not in (1, self.size):
                 raise InputError(
@@ -50,8 +50,7 @@ class Linear(Kind):
                     f"{self.size} rows. Give one for each row, or one for all."
                 )
             self.offset = offset.repeat(self.size // len(offset))
-        if self.offset is not None:
-            self.fingerprints |= fingerprints(offset=self.offset[used])
+            self.fingerprints |= fingerprints(offset=self.offset)
 
-    def compute(self, provider: Any, params: Mapping[str, float]) -> Any:
+    def compute(self, provider: Provider, params: Mapping[str, float]) -> list[float]:
         return [params[name] for name in self.params]

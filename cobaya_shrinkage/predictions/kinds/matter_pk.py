@@ -1,26 +1,31 @@
-"""`kind: matter_pk`: the total matter power spectrum at one or more redshifts."""
+"""`kind: matter_pk` predicts the total matter power spectrum at one or more redshifts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from cobaya.theory import Provider
 
 from ...common import options
 from ...common.arrays import Array
 from ...common.options import option
-from ..base.kind import Request
-from ..cosmology.power import OnWavenumbers, PowerSpline, WavenumberOptions
+from ..base.kind import Request, Requirements
+from ..cosmology.dilation import little_h
+from ..cosmology.power import OnWavenumbers, PowerSpline, WavenumberOptions, power_requirement
 
 
 @dataclass(frozen=True)
 class MatterPowerOptions(WavenumberOptions):
+    """These options give the redshifts and the units, and choose linear or non-linear power."""
+
     z: tuple[float, ...] = option(options.each(options.non_negative))
     nonlinear: bool = option(options.flag)
     h_units: bool = option(options.flag)
 
 
 class MatterPower(OnWavenumbers):
+    """The theory's P(k) is interpolated to the data's wavenumbers."""
+
     options = MatterPowerOptions
 
     def __init__(self, settings: MatterPowerOptions, request: Request) -> None:
@@ -31,13 +36,12 @@ class MatterPower(OnWavenumbers):
         self.coordinate_label = rf"$k\ [{inverse}/\mathrm{{Mpc}}]$"
         self.value_labels = [rf"$P(z={z:g})\ [{length}^3]$" for z in self._z]
 
-    def requirements(self) -> dict[str, Any]:
-        required = {"Pk_grid": self.power_requirement(self._z, self._nonlinear)}
+    def requirements(self) -> Requirements:
+        required = power_requirement(self._z, self.k_max(self._nonlinear), self._nonlinear)
         return {**required, "Hubble": {"z": [0.0]}} if self._h_units else required
 
-    def compute(self, provider: Any, params: Mapping[str, float]) -> Array:
-        # From H(0), as the input parameters may not include H0.
-        h = provider.get_Hubble(0.0)[0] / 100 if self._h_units else 1.0
+    def compute(self, provider: Provider, params: Mapping[str, float]) -> Array:
+        h = little_h(provider) if self._h_units else 1.0
         for spline in self._splines:
             spline.update(provider)
         power = np.array([spline(h * self.k) for spline in self._splines])

@@ -1,15 +1,18 @@
-"""`kind: provider`: a vector that a Cobaya Theory provides."""
+"""`kind: provider` takes the prediction from a Cobaya Theory."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cobaya.theory import Provider
+
+from ...common.arrays import Array
 from ...common.errors import InputError
 from ...common.options import option, text
-from ..base.kind import Kind, Request
+from ..base.kind import Kind, Request, Requirements
 
 
-def _keywords(value: Any, name: str) -> Mapping[str, Any]:
+def _keywords(value: Any, name: str) -> Mapping[str, object]:
     if not isinstance(value, Mapping):
         raise InputError(f"`{name}` must be a mapping; got {value!r}.")
     return value
@@ -17,12 +20,16 @@ def _keywords(value: Any, name: str) -> Mapping[str, Any]:
 
 @dataclass(frozen=True)
 class ProviderOptions:
+    """`options` go with the request for the product, and `arguments` to its getter."""
+
     product: str = option(text)
-    options: Mapping[str, Any] | None = option(_keywords, None)
-    arguments: Mapping[str, Any] | None = option(_keywords, None)
+    options: Mapping[str, object] | None = option(_keywords, None)
+    arguments: Mapping[str, object] | None = option(_keywords, None)
 
 
 class Provided(Kind):
+    """The prediction is one product of a theory, as it comes."""
+
     options = ProviderOptions
     by_position = True
 
@@ -31,10 +38,10 @@ class Provided(Kind):
         self._product, self._options = settings.product, settings.options
         self._arguments = settings.arguments or {}
 
-    def requirements(self) -> dict[str, Any]:
+    def requirements(self) -> Requirements:
         return {self._product: self._options}
 
-    def compute(self, provider: Any, params: Mapping[str, float]) -> Any:
+    def compute(self, provider: Provider, params: Mapping[str, float]) -> Array:
         theory = provider.requirement_providers[self._product]
         getter = getattr(theory, f"get_{self._product}", None)
         if getter is None:
