@@ -157,7 +157,8 @@ class OnMultipoles(Kind):
             raise InputError(
                 f"The prediction is asked for at {key} = {points.min():g}. Keep only {key} above 0."
             )
-        if largest < _SMALLEST_LAST_S if self._is_xi else largest > _LARGEST_K:
+        is_mislabelled = largest < _SMALLEST_LAST_S if self._is_xi else largest > _LARGEST_K
+        if is_mislabelled:
             unit, other = ("Mpc/h", "pk") if self._is_xi else ("h/Mpc", "xi")
             raise InputError(
                 f"The coordinates run up to {largest:g}, which cannot be {key} in {unit}. Set "
