@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cobaya.component import get_component_class
 from cobaya.input import get_info_path, split_prefix
 from cobaya.log import LoggedError
 from cobaya.model import Model, get_model
@@ -21,11 +20,11 @@ from ..inputs.measurement import Measurement, load_measurement
 from ..inputs.options.method import declares_exact
 from ..inputs.options.target import TargetChoice
 from ..output.quiet import quiet
-from ..plugin.block import Block
+from ..plugin.block import Block, blocks_of_class
 from ..plugin.evaluation.predictor import Predictor
 from ..plugin.likelihood import ShrinkageLikelihood
 from ..plugin.loading.setup import Setup
-from ..plugin.parameters import alpha_name, reference_values
+from ..plugin.parameters import alpha_name, is_input, reference_values
 from ..plugin.stored_chains.post import combined_input
 from ..predictions.base.kind import Kind
 from ..predictions.residual import with_priors
@@ -74,6 +73,11 @@ class Instance:
         """Loaded again, since a running likelihood keeps neither S nor the mocks."""
         return self.load(self.setup.method)
 
+    @property
+    def errors(self) -> Array:
+        """The standard deviation of each kept bin, by S."""
+        return np.sqrt(self.measurement.shrunk.sample.variances)
+
     @cached_property
     def stored_derivatives(self) -> Derivatives | None:
         """Those that the likelihood uses, if it reads a file of them."""
@@ -103,9 +107,6 @@ class Instance:
                 "--debug` shows its error). Move `ref` to where the model runs."
             )
         return self.likelihood.current_prediction()
-
-    def rotated_residual(self, point: Mapping[str, float]) -> Array:
-        return self.setup.likelihood.basis.rotate(self.setup.observed.data - self.predict(point))
 
     def current_templates(self) -> Templates | None:
         """Give the prediction's own linear terms at the last point, if it has any."""
@@ -147,8 +148,7 @@ def read_input(file: str | Path) -> dict[str, Any]:
 def _after_post(info: Mapping[str, Any]) -> dict[str, Any]:
     chain = read_input(get_info_path(*split_prefix(info["output"])))
     # A removed likelihood leaves parameters behind: derived ones go, and `one` takes the rest.
-    params = chain["params"].items()
-    chain["params"] = {name: entry for name, entry in params if {"prior", "value"} & set(entry)}
+    chain["params"] = {name: entry for name, entry in chain["params"].items() if is_input(entry)}
     combined = combined_input(chain, info["post"])
     return {**combined, "likelihood": {**(combined["likelihood"] or {}), "one": None}}
 
@@ -167,7 +167,7 @@ def load_instances(info: Mapping[str, Any]) -> list[Instance]:
 
 
 def for_predictions(original: Mapping[str, Any]) -> dict[str, Any]:
-    """The input with a form that accepts any mocks and needs no derivatives."""
+    """Give the input with a form that accepts any mocks and needs no derivatives."""
     info = dict(deepcopy_where_possible(original))
     for name, block in our_blocks(info).items():
         shrinkage = "none" if declares_exact(block["n_sims"]) else 0.0
@@ -178,34 +178,26 @@ def for_predictions(original: Mapping[str, Any]) -> dict[str, Any]:
     return info
 
 
-def change_block(info: dict[str, Any], name: str, **changes: Any) -> None:
-    """What a chain stored in the block no longer holds then."""
+def change_block(info: dict[str, Any], name: str, **changes: object) -> None:
+    """Change a likelihood's options in place, and drop what a chain stored for the old ones."""
     block = info["likelihood"][name] = {**(info["likelihood"][name] or {}), **changes}
     for key in ("digest", "input_params", "output_params"):
         block.pop(key, None)
 
 
 def our_blocks(info: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The blocks of ShrinkageLikelihood and its subclasses, over their classes' defaults."""
-    given = {name: block or {} for name, block in info["likelihood"].items()}
-    # A function may stand in place of a block.
-    classes = {name: _our_class(name, x) for name, x in given.items() if isinstance(x, Mapping)}
-    return {
-        name: {**found.get_defaults(), **given[name]}
-        for name, found in classes.items()
-        if found is not None
-    }
-
-
-def _our_class(name: str, block: Mapping[str, Any]) -> Any:
+    """Give the blocks of ShrinkageLikelihood and its subclasses, over their classes' defaults."""
     try:
         with quiet():
-            found = block.get("external") or get_component_class(
-                name, "likelihood", block.get("python_path"), block.get("class")
-            )
+            found = list(blocks_of_class(info, "likelihood", ShrinkageLikelihood))
     except LoggedError as error:
         raise InputError(str(error)) from None
-    return found if isinstance(found, type) and issubclass(found, ShrinkageLikelihood) else None
+    given = {name: block or {} for name, block in info["likelihood"].items()}
+    return {
+        name: {**cls.get_defaults(), **given[name]}
+        for name, cls, _ in found
+        if isinstance(given[name], Mapping)
+    }
 
 
 def reference_point(model: Model) -> Point:

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from cobaya.component import get_component_class
 from cobaya.input import get_info_path, split_prefix
+from getdist import MCSamples
 from scipy.stats import spearmanr
 
 from ..common.errors import InputError
 from ..output.quiet import quiet
+from ..plugin.stored_chains.post import names_under
 from .building import read_input
 
 _TYPES = ("mcmc", "nested", "uncorrelated")
@@ -21,12 +23,13 @@ _RISING = 0.9
 def sampler_type(prefix: str) -> str | None:
     """One of GetDist's, if the stored inputs say."""
     for info in _lineage(prefix):
-        for name, block in (info.get("sampler") or {}).items():
+        if info.get("sampler"):
+            name, block = next(iter(info["sampler"].items()))
             return _type_of(name, block or {})
     return None
 
 
-def type_from_rows(samples: Any) -> str:
+def type_from_rows(samples: MCSamples) -> str:
     """A nested sampler's rows rise in likelihood, and their weights are not counts."""
     rising = spearmanr(np.arange(samples.numrows), -samples.loglikes)[0] > _RISING
     return "nested" if rising and (samples.weights % 1).any() else "mcmc"
@@ -43,11 +46,7 @@ def priors_changed_by_post(prefix: str, likelihood: str, varied: Collection[str]
         add, remove = ((info.get("post") or {}).get(key) or {} for key in ("add", "remove"))
         if likelihood in (add.get("likelihood") or ()):
             break
-        removed = remove.get("prior") or []
-        changed += [
-            *(add.get("prior") or ()),
-            *([removed] if isinstance(removed, str) else removed),
-        ]
+        changed += names_under(add, "prior") + names_under(remove, "prior")
         changed += [name for name in add.get("params") or () if name in varied]
     return changed
 

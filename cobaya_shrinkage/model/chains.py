@@ -17,6 +17,7 @@ from ..common.arrays import Array
 from ..common.errors import InputError, warn
 from ..output.numbers import number
 from ..output.quiet import quiet
+from ..plugin.parameters import alpha_name, quad_name
 from .building import Point, read_input
 from .chain_origin import sampler_type, skipped_by_post, type_from_rows
 
@@ -28,7 +29,8 @@ _LEAST_ROWS = 40
 
 @contextmanager
 def quiet_getdist() -> Iterator[None]:
-    before, getdist.chains.print_load_details = getdist.chains.print_load_details, False
+    before = getdist.chains.print_load_details
+    getdist.chains.print_load_details = False
     try:
         with quiet(logging.WARNING):
             yield
@@ -43,7 +45,7 @@ class Chain:
     prefix: str
     label: str
     info: dict[str, Any]
-    samples: Any
+    samples: getdist.MCSamples
     burn_in: float
 
     @cached_property
@@ -62,7 +64,7 @@ class Chain:
     @cached_property
     def names(self) -> list[str]:
         """The sampled and derived parameters, without Cobaya's chi-squares and our q."""
-        quads = {f"quad_{block['tag']}" for block in self.blocks.values()}
+        quads = {quad_name(block["tag"]) for block in self.blocks.values()}
         return [
             name
             for name in self.samples.getParamNames().list()
@@ -73,7 +75,7 @@ class Chain:
     def shown(self) -> list[str]:
         """As `names`, less an alpha that its likelihood does not take: that is no posterior."""
         blocks = self.blocks.values()
-        alphas = {f"alpha_{block['tag']}" for block in blocks if block["shrinkage"] != "sample"}
+        alphas = {alpha_name(block["tag"]) for block in blocks if block["shrinkage"] != "sample"}
         return [name for name in self.names if name not in alphas]
 
     @cached_property
@@ -179,7 +181,7 @@ def load_chain(prefix: str, burn_in: float | None = None, label: str | None = No
     return Chain(prefix, label or Path(root).name, info, samples, burn_in)
 
 
-def _drop_not_finite(samples: Any, prefix: str) -> None:
+def _drop_not_finite(samples: getdist.MCSamples, prefix: str) -> None:
     """GetDist fails on them, even where it is asked about other parameters."""
     shares, names = (~np.isfinite(samples.samples)).mean(axis=0), samples.getParamNames().list()
     lost = np.flatnonzero(shares).tolist()
@@ -193,7 +195,7 @@ def _drop_not_finite(samples: Any, prefix: str) -> None:
         samples.updateBaseStatistics()
 
 
-def _load_samples(root: str, burn_in: float) -> Any:
+def _load_samples(root: str, burn_in: float) -> getdist.MCSamples:
     try:
         with quiet_getdist(), catch_warnings():
             filterwarnings("ignore", "Unknown sampler type")

@@ -10,6 +10,7 @@ from ..common.arrays import Array
 from ..common.errors import InputError, warn
 from ..inputs.derivative_file import Derivatives
 from ..numerics.differences import derivative
+from ..plugin.parameters import pdf_of
 from .building import Instance, Point
 
 TOLERANCE = 0.01
@@ -23,10 +24,9 @@ def differentiate(instance: Instance, point: Point, must_converge: bool = True) 
         raise InputError(f"No sampled parameter moves the prediction of {instance.name}.")
     prediction = instance.predict(point)
     templates = instance.current_templates()
-    errors = np.sqrt(instance.measurement.shrunk.sample.variances)
     columns, steps = [], []
     for name in instance.varied:
-        column, step, change = _converged_derivative(instance, point, name, errors, must_converge)
+        column, step, change = _converged_derivative(instance, point, name, must_converge)
         if must_converge and change > TOLERANCE:
             raise InputError(
                 f"The derivative by {name} at {point[name]:g} does not converge: at best, halving "
@@ -40,14 +40,13 @@ def differentiate(instance: Instance, point: Point, must_converge: bool = True) 
             )
         columns.append(column)
         steps.append(step)
-    observed = instance.setup.observed
     return Derivatives(
         values=np.column_stack(columns),
         names=instance.varied,
         point=np.array([point[name] for name in instance.varied]),
         steps=np.array(steps),
-        bins=observed.kept,
-        size=observed.size,
+        bins=instance.setup.observed.kept,
+        size=instance.setup.observed.size,
         prediction=prediction,
         templates=None if templates is None else templates.columns,
     )
@@ -59,8 +58,7 @@ def outdated_derivatives(instance: Instance, point: Point) -> list[str]:
     if stored is None or not set(stored.names) <= set(point):
         return []
     prediction = instance.predict(point | dict(zip(stored.names, stored.point, strict=True)))
-    errors = np.sqrt(instance.measurement.shrunk.sample.variances)
-    change = np.abs((prediction - stored.prediction) / errors).max()
+    change = np.abs((prediction - stored.prediction) / instance.errors).max()
     message = (
         f"At the point of `derivatives`, the prediction has changed by up to {change:.2g} sigma "
         "since they were written. Run `cobaya-shrinkage derivatives INPUT.yaml --force`."
@@ -69,14 +67,13 @@ def outdated_derivatives(instance: Instance, point: Point) -> list[str]:
 
 
 def _converged_derivative(
-    instance: Instance, point: Point, name: str, errors: Array, must_converge: bool
+    instance: Instance, point: Point, name: str, must_converge: bool
 ) -> tuple[Array, float, float]:
     """The best estimate, its step, and its relative change when that step is halved."""
-    prior = instance.model.prior
-    index = prior.params.index(name)
-    below, above = np.array(prior.pdf[index].support()) - point[name]
+    pdf, errors = pdf_of(instance.model, name), instance.errors
+    below, above = np.array(pdf.support()) - point[name]
     proposal = instance.model.parameterization.sampled_params_info()[name].get("proposal")
-    first = proposal or float(np.diff(prior.pdf[index].interval(0.5))[0]) / 50
+    first = proposal or float(np.diff(pdf.interval(0.5))[0]) / 50
 
     @cache
     def shifted(shift: float) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.errors import Finding, InputError, listing
 from ..plugin.in_model.parameter_count import WrongCount, wrong_count
-from ..plugin.parameters import alpha_name, beta_in_force
+from ..plugin.parameters import beta_in_force
 from ..stats.likelihood.method import ADVISED, Method
 from ..stats.likelihood.residual_likelihood import FixedAlpha
 from ..trials.scatter import Scatter, held_out_scatter
@@ -40,7 +40,10 @@ def check_errors(instance: Instance, problem: Linearised, alpha: float | None = 
     if sample.is_exact:
         raise InputError("`n_sims: .inf` declares the covariance exact, so there are none.")
     if sample.mocks is None and sample.n * sample.p > _MOST_STAND_INS:
-        raise InputError(f"S comes without its mocks, and {sample.n} stand-ins are too many.")
+        raise InputError(
+            f"`covariance` comes without its mocks, and {sample.n} are too many to draw in their "
+            "place. Give `mocks` to test them."
+        )
     method = _method_in_force(instance, alpha)
     scatter = held_out_scatter(shrunk, method, problem.model)
     kind = "mocks" if sample.mocks is not None else "Gaussian stand-ins for the mocks"
@@ -51,12 +54,14 @@ def check_errors(instance: Instance, problem: Linearised, alpha: float | None = 
 
 def count_warnings(instance: Instance, problem: Linearised) -> list[str]:
     """Those of start-up, with the exact one about `n_params` in place of its estimate."""
-    method, warnings = instance.setup.method, instance.setup.warnings
-    if method.form != "percival":
-        return list(warnings)
-    others = [message for message in warnings if not isinstance(message, WrongCount)]
-    count = problem.constrained
-    return [*others, *wrong_count(instance.setup, problem.total, count, count)]
+    others = [each for each in instance.setup.warnings if not isinstance(each, WrongCount)]
+    return [*others, *_wrong_count(instance, problem)]
+
+
+def _wrong_count(instance: Instance, problem: Linearised) -> list[WrongCount]:
+    if instance.setup.method.form != "percival":
+        return []
+    return wrong_count(instance.setup, problem.total, problem.constrained, problem.constrained)
 
 
 def _method_in_force(instance: Instance, alpha: float | None) -> Method:
@@ -65,7 +70,7 @@ def _method_in_force(instance: Instance, alpha: float | None) -> Method:
         return replace(method, shrinkage=likelihood.alpha)
     if method.shrinkage == "marginalize":
         return method
-    name = alpha_name(instance.likelihood.tag)
+    name = instance.predictor.alpha_name
     entry = instance.model.parameterization.sampled_params_info().get(name)
     if entry and (shapes := beta_in_force(entry["prior"])):
         return replace(method, shrinkage="marginalize", beta_prior=shapes)
@@ -99,8 +104,7 @@ def _with_remedy(finding: str, instance: Instance, problem: Linearised) -> str:
             "that no mock is an outlier. Otherwise add mocks, or follow the advice of "
             "`cobaya-shrinkage check`."
         )
-    count = problem.constrained
-    if method.form == "percival" and wrong_count(instance.setup, problem.total, count, count):
+    if _wrong_count(instance, problem):
         return f"{finding} See the warning about `n_params`."
     exact = method.form == "gaussian" and not method.shrinks and shrunk.sample.mocks is None
     unless = "If the covariance is exact, set `n_sims: .inf`. Otherwise use"

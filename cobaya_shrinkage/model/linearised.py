@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from cobaya.likelihood import Likelihood
@@ -12,6 +11,7 @@ from ..common.arrays import Array
 from ..common.errors import collected_warnings, listing
 from ..plugin.in_model.priors import JointPrior, external_priors, priors_at
 from ..plugin.internals.dependencies import needed_by
+from ..plugin.internals.states import State
 from ..plugin.likelihood import ShrinkageLikelihood
 from ..stats.likelihood.priors import LinearModel, constrained_count, data_whitener, linear_model
 from ..stats.templates import Templates, independent_combinations
@@ -51,7 +51,8 @@ class Linearised:
 
 def linearise(instance: Instance, point: Point, must_converge: bool = False) -> Linearised:
     names, shrunk = instance.varied, instance.measurement.shrunk
-    terms, derivatives = instance.templates_at(point), np.zeros((shrunk.sample.p, 0))
+    terms = instance.templates_at(point)
+    derivatives = np.zeros((shrunk.sample.p, 0))
     if names:
         with collected_warnings():  # a parameter that moves nothing is left to its prior
             derivatives = differentiate(instance, point, must_converge).values
@@ -59,17 +60,15 @@ def linearise(instance: Instance, point: Point, must_converge: bool = False) -> 
     joint = [*external_priors(instance.model), *like_priors]
     priors, whiten = priors_at(instance.model, names, point, joint), data_whitener(shrunk)
     model = linear_model(derivatives, priors, terms, whiten)
-    rank, flat = _rank(instance, model.templates.columns), derivatives[:, :0]
-    if terms is not None:
-        flat = terms.columns[:, : terms.n_flat]
+    rank = _rank(instance, model.templates.columns)
+    flat = derivatives[:, :0] if terms is None else terms.columns[:, : terms.n_flat]
     measurable = _rank(instance, np.hstack([derivatives, flat])) - flat.shape[1]
     count = constrained_count(model.templates, whiten)
     return Linearised(names, derivatives, terms, model, count, rank, measurable, left_out)
 
 
 def _rank(instance: Instance, columns: Array) -> int:
-    errors = np.sqrt(instance.measurement.shrunk.sample.variances)[:, None]
-    return independent_combinations(columns / errors).shape[1]
+    return independent_combinations(columns / instance.errors[:, None]).shape[1]
 
 
 def _other_likelihoods(instance: Instance) -> tuple[list[JointPrior], list[str]]:
@@ -89,6 +88,6 @@ def _other_likelihoods(instance: Instance) -> tuple[list[JointPrior], list[str]]
 
 def _log_like(likelihood: Likelihood, inputs: Mapping[str, float]) -> float:
     """Evaluate a likelihood that needs no theory."""
-    state: dict[str, Any] = {"derived": {}}
+    state: State = {"derived": {}}
     likelihood.calculate(state, False, **{name: inputs[name] for name in likelihood.input_params})
     return state["logp"]

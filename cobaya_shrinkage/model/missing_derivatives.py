@@ -41,8 +41,9 @@ def before_calibration(info: Mapping[str, Any], names: Sequence[str]) -> dict[st
 def write_derivatives(
     instances: Sequence[Instance], point: Point, files: Mapping[str, Path]
 ) -> None:
-    for instance in (each for each in instances if each.name in files):
-        differentiate(instance, point, must_converge=False).save(files[instance.name])
+    for instance in instances:
+        if instance.name in files:
+            differentiate(instance, point, must_converge=False).save(files[instance.name])
 
 
 def with_derivatives(info: Mapping[str, Any], files: Mapping[str, Path]) -> dict[str, Any]:

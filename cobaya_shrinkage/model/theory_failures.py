@@ -37,7 +37,8 @@ def lost_near_chain(model: Model, chain: Chain) -> list[str]:
         step = _REACH * covariance[names.index(name)] / chain.samples.std(name)
         for sign in (-1, 1):
             trial = _trial(model, dict(zip(names, mean + sign * step, strict=True)))
-            failed += [(name, trial)] if trial.failure else []
+            if trial.failure:
+                failed.append((name, trial))
     return _warning(failed, f"within {_REACH} sigma of the posterior's mean", "This chain was")
 
 
@@ -47,18 +48,18 @@ def lost_near_reference(model: Model, point: Point) -> list[str]:
     The posterior is not known yet. A failure counts if the last point that works before it is
     about as probable as any on the way, or if it is within the spread of `ref`.
     """
-    prior, failed = model.prior, []
-    names = _theory_params(model)
-    start = _trial(model, point) if names else None
+    prior, names = model.prior, _theory_params(model)
+    if not names:
+        return []
+    start, failed = _trial(model, point), []
     for name in names:
-        assert start is not None
         index = prior.params.index(name)
         ref = prior.ref_pdf[index]
         spread = _REACH * ref.std() if hasattr(ref, "std") else 0.0
         for end in prior.pdf[index].interval(0.998):
-            if (far := _trial(model, {**point, name: end})).failure:
-                near = _near_failure(model, name, start, far, spread)
-                failed += [(name, near)] if near else []
+            far = _trial(model, {**point, name: end})
+            if far.failure and (near := _near_failure(model, name, start, far, spread)):
+                failed.append((name, near))
     return _warning(failed, "near the reference point", "A chain would be")
 
 
@@ -103,15 +104,17 @@ def _trial(model: Model, wanted: Mapping[str, float]) -> _Trial:
     except Exception as error:  # each theory has its own
         lines = [line.strip() for line in str(error).splitlines() if line.strip()]
         reason = f'"{lines[-1][:300]}"' if lines else type(error).__name__
-        theory = _failed_theory(model)
-        return _Trial(point, -np.inf, theory and f"{theory} fails, with {reason}")
-    theory = _failed_theory(model) if result.logprior > result.logpost == -np.inf else None
-    return _Trial(point, result.logpost, theory and f"{theory} fails")
+        return _Trial(point, -np.inf, _failure(model, f", with {reason}"))
+    is_lost = result.logprior > result.logpost == -np.inf
+    return _Trial(point, result.logpost, _failure(model) if is_lost else None)
 
 
-def _failed_theory(model: Model) -> str | None:
-    """Name the first theory that has no result for the last point."""
-    return next((x.get_name() for x in _theories(model) if not is_up_to_date(model, x)), None)
+def _failure(model: Model, reason: str = "") -> str | None:
+    """Blame the first theory that has no result for the last point, if there is one."""
+    for theory in _theories(model):
+        if not is_up_to_date(model, theory):
+            return f"{theory.get_name()} fails{reason}"
+    return None
 
 
 @contextmanager

@@ -1,12 +1,14 @@
 """The likelihood's block in a Cobaya input, parsed once into typed settings."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from cobaya.component import get_component_class
+from cobaya.theory import Theory
 
 from ..common.errors import InputError
 from ..inputs.formats.memory import as_columns, with_nan
@@ -57,6 +59,22 @@ def parse_block(given: Mapping[str, Any], subclassed: bool) -> Block:
 def method_of(given: Mapping[str, Any]) -> Method:
     keys = ("form", "shrinkage", "beta_prior", "n_params", "n_sims")
     return parse_method(*(given[key] for key in keys))
+
+
+def blocks_of_class(
+    info: Mapping[str, Any], kind: str, *classes: type
+) -> Iterator[tuple[str, type[Theory], Mapping[str, Any]]]:
+    """Yield the name, class and options of each theory or likelihood that is of these classes."""
+    if not isinstance(info.get(kind), Mapping):
+        return
+    for name, given in info[kind].items():
+        # A class or a function may stand in place of a block.
+        block = given if isinstance(given, Mapping) else {"external": given}
+        found = block.get("external") or get_component_class(
+            name, kind, block.get("python_path"), block.get("class")
+        )
+        if isinstance(found, type) and issubclass(found, classes):
+            yield name, found, block
 
 
 def plain(value: Any, key: str = "") -> Any:

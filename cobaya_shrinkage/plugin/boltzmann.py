@@ -6,11 +6,15 @@ from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any
 
+from cobaya.model import Model
 from cobaya.theories.classy import classy
+from cobaya.theories.cosmo import BoltzmannBase
+from cobaya.theory import Provider
 
 from ..common.errors import listing, warn
 from ..predictions.cosmology.cold_matter import further_requirements
 from .internals.dependencies import add_inputs
+from .internals.states import State
 from .parameters import reference_inputs
 
 REACH = "nonlinear_min_k_max"
@@ -19,7 +23,7 @@ _DEFAULT_REACH = 5.0
 _FURTHER_REACHES = (40.0, 160.0, 640.0)
 
 
-def ask_for_enough(provider: Any, asked: Mapping[str, Any]) -> None:
+def ask_for_enough(provider: Provider, asked: Mapping[str, Any]) -> None:
     """`asked` holds a prediction's requirements."""
     theories = provider.requirement_providers
     if further := further_requirements(theories.get("fsigma8"), asked):
@@ -39,7 +43,7 @@ def nonlinear_requests(asked: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def ask(theory: Any, **requirements: Any) -> None:
+def ask(theory: BoltzmannBase, **requirements: object) -> None:
     # Cobaya's CLASS consumes this entry, and would miss it at the next request.
     for product, request in theory.requested().items():
         if product[0] == "sigma_R":
@@ -47,14 +51,14 @@ def ask(theory: Any, **requirements: Any) -> None:
     theory.must_provide(**requirements)
 
 
-def _reach_further_on_failure(theory: Any) -> None:
+def _reach_further_on_failure(theory: classy) -> None:
     """CLASS fails where the non-linear scale lies beyond its k, at high z or low amplitude.
 
     Cobaya would give such points zero likelihood. Only they pay for the further reach.
     """
     calculate, extra = theory.calculate, theory.extra_args
 
-    def patient(state: dict[str, Any], want_derived: bool = True, **params: Any) -> Any:
+    def retrying(state: State, want_derived: bool = True, **params: float) -> bool | None:
         # Stated even if it is the default, as CLASS remembers what it was last told.
         usual = extra.setdefault(REACH, _DEFAULT_REACH)
         reached = max(float(usual), extra["P_k_max_1/Mpc"])
@@ -70,10 +74,10 @@ def _reach_further_on_failure(theory: Any) -> None:
         finally:
             extra[REACH] = usual
 
-    theory.calculate = patient
+    theory.calculate = retrying
 
 
-def share_with_class(model: Any, names: Collection[str]) -> None:
+def share_with_class(model: Model, names: Collection[str]) -> None:
     """Gives CLASS those of a prediction's parameters that it reads.
 
     CAMB declares its parameters, but CLASS gets only those that nothing else takes. It would
@@ -89,7 +93,7 @@ def share_with_class(model: Any, names: Collection[str]) -> None:
 
 
 def withheld_from_class(
-    theory: Any, names: Collection[str], values: Mapping[str, Any], sampled: Collection[str]
+    theory: classy, names: Collection[str], values: Mapping[str, object], sampled: Collection[str]
 ) -> list[str]:
     """Those of `names` that CLASS lacks, and would read. Only CLASS knows its parameters."""
     lacking = [
@@ -114,12 +118,14 @@ def withheld_from_class(
     return read
 
 
-def _is_one_value(value: Any) -> bool:
+def _is_one_value(value: object) -> bool:
     """Under `post`, NaN stands for a derived parameter that the chain holds."""
     return isinstance(value, str) or (isinstance(value, Real) and math.isfinite(value))
 
 
-def _read_by_class(theory: Any, names: list[str], values: Mapping[str, Any]) -> list[str] | None:
+def _read_by_class(
+    theory: classy, names: list[str], values: Mapping[str, object]
+) -> list[str] | None:
     """None if CLASS rejects the input."""
     given = {theory.translate_param(name): values[name] for name in (*theory.input_params, *names)}
     if "r" in names and "Cl" in theory.extra_args["output"]:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from cobaya import mpi
+from cobaya.likelihood import Likelihood
 from cobaya.log import LoggedError, get_logger
 
 from ..common.errors import InputError, collected_warnings
@@ -33,7 +34,7 @@ def one_message_on_command_line() -> Iterator[None]:
 
 
 @contextmanager
-def reported(likelihood: Any) -> Iterator[list[str]]:
+def reported(likelihood: Likelihood) -> Iterator[list[str]]:
     """Yields the list of warnings, which are logged at the end."""
     try:
         with collected_warnings() as messages, one_message_on_command_line():

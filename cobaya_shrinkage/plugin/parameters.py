@@ -68,9 +68,18 @@ def own_params(tag: str, method: Method, likelihood: ResidualLikelihood | None) 
     }
 
 
+def is_input(entry: Any) -> bool:
+    """Say whether an entry of `params` is sampled, fixed or a function, and not only derived."""
+    if isinstance(entry, Mapping):
+        return "prior" in entry or "value" in entry
+    return entry is not None
+
+
 def complete_entries(entries: Any, defaults: Mapping[str, Any]) -> None:
     """Cobaya takes an entry with only a `proposal`, `ref` or `latex` for a derived parameter."""
-    for name, entry in entries.items() if isinstance(entries, dict) else ():
+    if not isinstance(entries, dict):
+        return
+    for name, entry in entries.items():
         default = defaults.get(name)
         partial = isinstance(entry, Mapping) and not {"prior", "value", "derived"} & set(entry)
         if (partial or entry is None) and isinstance(default, Mapping) and "prior" in default:

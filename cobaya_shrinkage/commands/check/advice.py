@@ -40,8 +40,9 @@ def inflation(n: int, p: int, n_params: int) -> float:
 
 
 def advise(instance: Instance, problem: Linearised) -> Advice:
-    sample, count = instance.measurement.shrunk.sample, round(problem.constrained)
-    n, p, terms = sample.independent, sample.p, problem.terms.count if problem.terms else 0
+    sample = instance.measurement.shrunk.sample
+    n, p, count = sample.independent, sample.p, round(problem.constrained)
+    terms = problem.terms.count if problem.terms else 0
     widening = inflation(n, p, count)
     has_percival = widening < np.inf and make_form("percival", n, p, count).exponent > terms
 

@@ -15,6 +15,7 @@ from ...model.error_check import check_errors, count_warnings
 from ...model.linearised import Linearised, linearise
 from ...model.theory_failures import lost_near_reference
 from ...output.numbers import number
+from ...plugin.parameters import quad_name
 from ...stats.covariance.sample import SampleCovariance
 from ...stats.covariance.shrunk import ShrunkCovariance
 from ...stats.forms import hartlap_factor
@@ -27,14 +28,15 @@ Facts = list[tuple[str, str]]
 
 def check_input(file: Path) -> str:
     with tempfile.TemporaryDirectory() as scratch:
-        info, notes = _with_passing_derivatives(read_input(file), Path(scratch))
+        info, notes = _with_temporary_derivatives(read_input(file), Path(scratch))
         instances = load_instances(info)
-        sections, model = list(map(_describe, instances)), instances[0].model
+        sections = [_describe(instance) for instance in instances]
+    model = instances[0].model
     lost = lost_near_reference(model, reference_point(model))
     return "\n\n".join([*sections, *notes, *(f"WARNING: {message}" for message in lost)])
 
 
-def _with_passing_derivatives(info: dict[str, Any], folder: Path) -> tuple[dict, list[str]]:
+def _with_temporary_derivatives(info: dict[str, Any], folder: Path) -> tuple[dict, list[str]]:
     names = list(missing_derivatives.derivative_files(info, folder))
     if not names:
         return info, []
@@ -56,14 +58,14 @@ def _describe(instance: Instance) -> str:
     n, p = sample.independent, sample.p
     sims = ".inf, an exact covariance" if sample.is_exact else f"{n} ({n / p:.3g} p)"
     terms = instance.templates_at(point)
-    quad = instance.likelihood.current_derived.get(f"quad_{instance.likelihood.tag}", np.nan)
-    names, amplitudes = ", ".join(instance.varied) or "none", terms.count if terms else 0
+    quad = instance.likelihood.current_derived.get(quad_name(instance.block.tag), np.nan)
+    names = ", ".join(instance.varied) or "none"
     facts = [("data", _series_line(observed, i)) for i in range(len(observed.bins.series))]
     facts += [
         ("S", measurement.origin_of_sample),
         *_relations(instance),
         ("after cuts", f"p = {p} of {observed.size} bins, n_sims = {sims}"),
-        ("parameters", f"{names}; {amplitudes} amplitudes integrated"),
+        ("parameters", f"{names}; {terms.count if terms else 0} amplitudes integrated"),
         *setup.facts.items(),
         ("method", _method_line(instance)),
         *target_facts(shrunk, setup.method),
@@ -72,14 +74,14 @@ def _describe(instance: Instance) -> str:
         ("reference point", f"the prediction is finite there, with q = {number(quad, 4)}"),
         *_assessment(instance, point),
     ]
-    return "\n".join(
-        [instance.name, *(f"  {label and label + ':':19} {text}" for label, text in facts)]
-    )
+    lines = [f"  {label + ':' if label else '':19} {text}" for label, text in facts]
+    return "\n".join([instance.name, *lines])
 
 
 def _assessment(instance: Instance, point: Point) -> Facts:
     """What depends on the derivatives and the priors."""
-    sample, outdated = instance.measurement.shrunk.sample, outdated_derivatives(instance, point)
+    sample = instance.measurement.shrunk.sample
+    outdated = outdated_derivatives(instance, point)
     if sample.is_exact:
         advice_line = ("advised form", "gaussian, which is right if the covariance is exact.")
         return [*(("WARNING", message) for message in instance.setup.warnings), advice_line]

@@ -7,19 +7,20 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
-from cobaya.component import get_component_class
 from cobaya.parameterization import Parameterization
 from cobaya.prior import Prior
 from cobaya.theories.camb import CAMB
 from cobaya.theories.classy import classy
+from cobaya.theory import Theory
 
 from ...common import options
 from ...common.corrections import MASSIVE_NEUTRINOS, MASSIVE_NEUTRINOS_IN_CLASS, Correction
 from ...common.errors import collected_warnings, listing
 from ...predictions.base.local_imports import file_of, names_in, search_folders
 from ...predictions.kinds.function import as_requirements
+from ..block import blocks_of_class
 from ..boltzmann import REACH, ask, nonlinear_requests, withheld_from_class
-from ..parameters import reference_inputs
+from ..parameters import is_input, reference_inputs
 from ..stored_chains.resuming import names_in_digest
 from .setup import Setup
 
@@ -31,19 +32,20 @@ def corrections_of(
 ) -> list[Correction]:
     """`block` has all of its options, and `stored` is the digest of the chain, if there is one."""
     asked = {**as_requirements(block.get("requires"), "requires"), **setup.requirements}
-    found, present = list(_namesakes(block, info)), set()
-    for name, code, theory in _boltzmann_codes(info):
-        given = {**_values(info), **(theory.get("extra_args") or {})}
+    found = list(_namesakes(block, info))
+    present: set[str] = set()
+    for name, code, theory in blocks_of_class(info, "theory", CAMB, classy):
+        values = _input_values(info)
+        given = {**values, **(theory.get("extra_args") or {})}
         if issubclass(code, CAMB):
             masses = given.get("mnu", 0.06), given.get("omnuh2_active"), given.get("meffsterile")
-            present |= {MASSIVE_NEUTRINOS} if any(masses) else set()
+            if any(masses):
+                present.add(MASSIVE_NEUTRINOS)
             continue
         if given.get("N_ncdm"):
             present |= {MASSIVE_NEUTRINOS, MASSIVE_NEUTRINOS_IN_CLASS}
         found += _beyond_reach(asked, given)
-        names = [
-            each for each in {**setup.params, **block["params"], **asked} if each in _inputs(info)
-        ]
+        names = [x for x in {**setup.params, **block["params"], **asked} if x in values]
         if names and stored is not None and _CLASS_PARAMETERS not in names_in_digest(stored):
             names = _withheld(name, code, theory, names, asked, info)
         if names:
@@ -52,31 +54,12 @@ def corrections_of(
     return [each for each in setup.corrections if each.only_with in (None, *present)] + found
 
 
-def _boltzmann_codes(info: Mapping[str, Any]) -> Iterator[tuple[str, type, Mapping[str, Any]]]:
-    theories = info.get("theory")
-    for name, theory in theories.items() if isinstance(theories, Mapping) else ():
-        block = theory if isinstance(theory, Mapping) else {"external": theory}
-        code = block.get("external") or get_component_class(
-            name, "theory", block.get("python_path"), block.get("class")
-        )
-        if isinstance(code, type) and issubclass(code, CAMB | classy):
-            yield name, code, block
-
-
-def _inputs(info: Mapping[str, Any]) -> dict[str, Any]:
-    """The parameters that are not derived."""
-    return {
-        name: entry
-        for name, entry in (info.get("params") or {}).items()
-        if ({"prior", "value"} & set(entry) if isinstance(entry, Mapping) else entry is not None)
-    }
-
-
-def _values(info: Mapping[str, Any]) -> dict[str, Any]:
-    """Anything that varies stands as something other than zero."""
+def _input_values(info: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the parameters that are not derived. One that varies has a value other than zero."""
     return {
         name: entry.get("value", True) if isinstance(entry, Mapping) else entry
-        for name, entry in _inputs(info).items()
+        for name, entry in (info.get("params") or {}).items()
+        if is_input(entry)
     }
 
 
@@ -96,15 +79,14 @@ def _beyond_reach(asked: Mapping[str, Any], given: Mapping[str, Any]) -> Iterato
 
 def _withheld(
     name: str,
-    code: type,
+    code: type[Theory],
     block: Mapping[str, Any],
     names: Collection[str],
     asked: Mapping[str, Any],
     info: Mapping[str, Any],
 ) -> list[str]:
     """Of a chain's own input, which lists the parameters that CLASS got."""
-    defaults = code.get_defaults()  # type: ignore[attr-defined]
-    theory = code({**defaults, **block}, name=name, packages_path=info.get("packages_path"))
+    theory = code({**code.get_defaults(), **block}, name, packages_path=info.get("packages_path"))
     theory.input_params = list(block.get("input_params") or ())
     theory.output_params = list(block.get("output_params") or ())
     products = theory.get_can_provide_methods()
@@ -119,7 +101,9 @@ def _withheld(
 def _namesakes(block: Mapping[str, Any], info: Mapping[str, Any]) -> Iterator[Correction]:
     """Modules of this block in whose place it got those of an earlier block."""
     ours = _function_folders(block)
-    for other in (info.get("likelihood") or {}).values() if ours else ():
+    if not ours:
+        return
+    for other in (info.get("likelihood") or {}).values():
         if not isinstance(other, Mapping):
             continue
         if other.get("tag", "shrink") == block["tag"] and _function_folders(other) == ours:

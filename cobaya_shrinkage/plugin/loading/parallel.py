@@ -25,7 +25,8 @@ def from_first_rank(load: Callable[[], Result], description: str) -> Result:
     # Plain bcast stops at 2 GB, less than one matrix at p = 20,000.
     from mpi4py.util.pkl5 import Intracomm
 
-    world, result = Intracomm(mpi.get_mpi_comm()), None
+    world = Intracomm(mpi.get_mpi_comm())
+    result = None
     try:
         if mpi.is_main_process():
             result = load()

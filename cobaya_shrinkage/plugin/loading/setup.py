@@ -93,21 +93,19 @@ def _load(block: Block) -> Setup:
         check_linear_terms(prediction.kind, block.inputs.nuisance, likelihood)
         facts = emulator_errors(prediction.kind, measurement.shrunk, likelihood)
         requirements = prediction.kind.requirements()
-    kept = measurement if derivatives else None
-    params = prediction.kind.cobaya_params()
     return Setup(
-        method,
-        observed,
-        likelihood,
-        digest,
-        warnings,
-        params,
-        derivatives,
-        templates,
-        kept,
-        requirements,
-        corrections,
-        prediction.kind.facts | facts,
+        method=method,
+        observed=observed,
+        likelihood=likelihood,
+        digest=digest,
+        warnings=warnings,
+        params=prediction.kind.cobaya_params(),
+        derivatives=derivatives,
+        templates=templates,
+        measurement=measurement if derivatives else None,
+        requirements=requirements,
+        corrections=corrections,
+        facts=prediction.kind.facts | facts,
     )
 
 
@@ -122,7 +120,8 @@ def _derivatives(
         return dict(zip(prediction.kind.params, prediction.matrix.T, strict=True)), None, {}
     stored = load_derivatives(block.derivatives, observed)
     templates, prints = stored.templates, fingerprints(derivatives=stored.values)
-    count, needed = 0 if templates is None else templates.shape[1], len(prediction.kind.amplitudes)
+    count = 0 if templates is None else templates.shape[1]
+    needed = len(prediction.kind.amplitudes)
     if count != needed:
         raise InputError(
             f"`derivatives` ({block.derivatives}) was written for {count} linear terms of the "

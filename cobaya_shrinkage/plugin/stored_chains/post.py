@@ -5,15 +5,14 @@ from typing import Any
 
 from ...common import options
 from ...common.errors import InputError
-from ..parameters import alpha_name
+from ..parameters import alpha_name, is_input
 
 
 def combined_input(chain: Mapping[str, Any], post: Mapping[str, Any]) -> dict[str, Any]:
     """The model of the chain's input, with the `post` block's removals and additions."""
     combined = dict(chain)
     for kind in ("params", "likelihood", "prior", "theory"):
-        removed = (post.get("remove") or {}).get(kind) or []
-        removed = list(removed) if isinstance(removed, Mapping) else options.as_list(removed)
+        removed = names_under(post.get("remove") or {}, kind)
         blocks = {
             name: each for name, each in (chain.get(kind) or {}).items() if name not in removed
         }
@@ -24,6 +23,12 @@ def combined_input(chain: Mapping[str, Any], post: Mapping[str, Any]) -> dict[st
             blocks.pop("one", None)  # Cobaya's own, for the time of the post-processing
         combined[kind] = blocks or None
     return combined
+
+
+def names_under(block: Mapping[str, Any], kind: str) -> list[str]:
+    """Give the names that `add` or `remove` lists, be they keys, a list or a single word."""
+    listed = block.get(kind) or []
+    return list(listed) if isinstance(listed, Mapping) else options.as_list(listed)
 
 
 def check_alpha_is_in_chain(tag: str, chain: Mapping[str, Any], post: Mapping[str, Any]) -> None:
@@ -42,7 +47,7 @@ def check_alpha_is_in_chain(tag: str, chain: Mapping[str, Any], post: Mapping[st
         )
     entry = (add.get("params") or {}).get(name)
     is_fixed = "value" in entry if isinstance(entry, Mapping) else entry is not None
-    if not is_fixed and not {"prior", "value"} & set(chain["params"].get(name) or ()):
+    if not is_fixed and not is_input(chain["params"].get(name)):
         raise InputError(
             f"The chain did not sample {name}, and `post` cannot add a sampled parameter. Give the "
             "added likelihood `shrinkage: marginalize`, which has the same posterior."

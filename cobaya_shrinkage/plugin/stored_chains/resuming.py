@@ -56,10 +56,12 @@ class ResumedChain:
 
 def resumed_chain(tag: str) -> ResumedChain | None:
     output = cobaya_frames.output_of_run()
-    info = output.get_updated_info() if output and output.is_resuming() else None
-    for name, block in ((info or {}).get("likelihood") or {}).items():
+    if not output or not output.is_resuming():
+        return None
+    info = output.get_updated_info() or {}
+    for name, block in (info.get("likelihood") or {}).items():
         if isinstance(block, Mapping) and block.get("tag") == tag and block.get("digest"):
-            return ResumedChain(output, dict(info or {}), name)
+            return ResumedChain(output, dict(info), name)
     return None
 
 
@@ -136,7 +138,7 @@ def _other_numbers(
     return InputError(f"{difference} Restore the files.")
 
 
-def _apart_from_sources(value: Any) -> Any:
+def _apart_from_sources(value: object) -> object:
     """Parsed settings as plain values. Any number of sources count as one."""
     if isinstance(value, Source | Relations | Path):
         return _NUMBERS
