@@ -38,39 +38,44 @@ _MODEL_BLOCKS = ("params", "likelihood", "prior", "theory", "packages_path", "au
 
 @dataclass
 class Instance:
-    """One ShrinkageLikelihood in its model."""
+    """One ShrinkageLikelihood in its model, which can be evaluated at any point."""
 
     model: Model
     likelihood: ShrinkageLikelihood
 
     @property
     def predictor(self) -> Predictor:
-        """What the likelihood keeps from its subclasses."""
+        """The working part of the likelihood."""
         return self.likelihood._predictor
 
     @property
     def name(self) -> str:
+        """The likelihood's name in the input."""
         return self.likelihood.get_name()
 
     @property
     def setup(self) -> Setup:
+        """What the likelihood loaded at start-up."""
         return self.predictor.setup
 
     @property
     def block(self) -> Block:
+        """The likelihood's parsed options."""
         return self.predictor.block
 
     @property
     def kind(self) -> Kind:
+        """The kind of its prediction."""
         return self.predictor.kind
 
     @cached_property
     def varied(self) -> list[str]:
+        """The sampled parameters that move the prediction."""
         return self.predictor.varied
 
     @cached_property
     def measurement(self) -> Measurement:
-        """Loaded again, since a running likelihood keeps neither S nor the mocks."""
+        """The data and their covariance, loaded again: a likelihood keeps neither S nor mocks."""
         return self.load(self.setup.method)
 
     @property
@@ -80,20 +85,21 @@ class Instance:
 
     @cached_property
     def stored_derivatives(self) -> Derivatives | None:
-        """Those that the likelihood uses, if it reads a file of them."""
+        """The derivatives that the likelihood uses, if it reads a file of them."""
         file = self.block.derivatives
         if self.setup.method.form != "calibrated" or file is None:
             return None
         return load_derivatives(file, self.setup.observed)
 
     def load(self, method: Method, target: TargetChoice | None = None) -> Measurement:
+        """Load the measurement as another method or target would have it."""
         inputs = replace(self.block.inputs, target=target or self.block.inputs.target)
         with collected_warnings(), quiet():
             analytic = self.kind.covariance_components
             return load_measurement(inputs, self.setup.observed, method, analytic)
 
     def predict(self, point: Mapping[str, float]) -> Array:
-        """`point` has every sampled parameter. The priors are not consulted."""
+        """Give the prediction at values of all sampled parameters, whatever their priors."""
         try:
             with quiet():
                 log_likes, _ = self.model.loglikes(dict(point))
@@ -115,7 +121,7 @@ class Instance:
         return with_priors(self.predictor.prediction, self.predictor.current_columns())
 
     def templates_at(self, point: Mapping[str, float]) -> Templates | None:
-        """All the linear terms: those of `linear_nuisance`, and the prediction's at this point."""
+        """Give all linear terms: those of `linear_nuisance`, and the prediction's at this point."""
         self.predict(point)
         varying, fixed = self.current_templates(), self.measurement.templates
         return fixed if varying is None else varying.joined(fixed)
@@ -123,7 +129,7 @@ class Instance:
     def residual_and_likelihood(
         self, point: Mapping[str, float]
     ) -> tuple[Array, ResidualLikelihood]:
-        """The rotated residual, and ln L as a function of it under the templates of this point."""
+        """Give the rotated residual, and ln L as a function of it under this point's templates."""
         self.predict(point)
         predicted = self.predictor.predictions.get(self.likelihood.current_state["params"], None)
         assert predicted is not None
@@ -131,7 +137,7 @@ class Instance:
 
 
 def read_input(file: str | Path) -> dict[str, Any]:
-    """An input for `post` stands for the model that results."""
+    """Read a Cobaya input file. One for `post` stands for the model that results."""
     try:
         info = yaml_load_file(str(file))
     except (OSError, UnicodeDecodeError) as error:
@@ -154,6 +160,7 @@ def _after_post(info: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def load_instances(info: Mapping[str, Any]) -> list[Instance]:
+    """Build the model of an input, and give each of our likelihoods in it."""
     try:
         with quiet():
             model = get_model({key: info[key] for key in _MODEL_BLOCKS if key in info})
@@ -201,4 +208,5 @@ def our_blocks(info: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def reference_point(model: Model) -> Point:
+    """Give the centre of each sampled parameter's `ref`, or else of its prior."""
     return reference_values(model.prior)

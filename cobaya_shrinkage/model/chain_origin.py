@@ -21,7 +21,7 @@ _RISING = 0.9
 
 
 def sampler_type(prefix: str) -> str | None:
-    """One of GetDist's, if the stored inputs say."""
+    """Give GetDist's name for the type of a chain's sampler, if the stored inputs tell it."""
     for info in _lineage(prefix):
         if info.get("sampler"):
             name, block = next(iter(info["sampler"].items()))
@@ -30,12 +30,13 @@ def sampler_type(prefix: str) -> str | None:
 
 
 def type_from_rows(samples: MCSamples) -> str:
-    """A nested sampler's rows rise in likelihood, and their weights are not counts."""
+    """Guess the sampler's type: a nested one's rows rise, and their weights are not counts."""
     rising = spearmanr(np.arange(samples.numrows), -samples.loglikes)[0] > _RISING
     return "nested" if rising and (samples.weights % 1).any() else "mcmc"
 
 
 def skipped_by_post(prefix: str) -> bool:
+    """Say whether `post` has already removed the chain's first rows."""
     return any((info.get("post") or {}).get("skip") for info in _lineage(prefix))
 
 
@@ -52,7 +53,7 @@ def priors_changed_by_post(prefix: str, likelihood: str, varied: Collection[str]
 
 
 def _lineage(prefix: str) -> Iterator[dict[str, Any]]:
-    """The chain's inputs, and those of the chains that it was post-processed from.
+    """Yield the chain's inputs, and those of the chains that it was post-processed from.
 
     After `post`, only the input.yaml has the sampler, and only that of the last chain before.
     """

@@ -29,6 +29,7 @@ _LEAST_ROWS = 40
 
 @contextmanager
 def quiet_getdist() -> Iterator[None]:
+    """Silence GetDist's prints and warnings."""
     before = getdist.chains.print_load_details
     getdist.chains.print_load_details = False
     try:
@@ -40,7 +41,7 @@ def quiet_getdist() -> Iterator[None]:
 
 @dataclass
 class Chain:
-    """`samples` has no column for a parameter that never changes."""
+    """A chain after burn-in, with its input. `samples` lacks any parameter that never changes."""
 
     prefix: str
     label: str
@@ -59,6 +60,7 @@ class Chain:
 
     @cached_property
     def sampled(self) -> list[str]:
+        """The names of the sampled parameters."""
         return [name for name in self.names if "prior" in self.info["params"][name]]
 
     @cached_property
@@ -73,7 +75,7 @@ class Chain:
 
     @cached_property
     def shown(self) -> list[str]:
-        """As `names`, less an alpha that its likelihood does not take: that is no posterior."""
+        """The `names`, less an alpha that its likelihood does not take: that is no posterior."""
         blocks = self.blocks.values()
         alphas = {alpha_name(block["tag"]) for block in blocks if block["shrinkage"] != "sample"}
         return [name for name in self.names if name not in alphas]
@@ -84,26 +86,31 @@ class Chain:
         return self.point(int(self.samples.loglikes.argmin()))
 
     def point(self, row: int) -> Point:
+        """Give the values of all columns in one row."""
         return dict(
             zip(self.samples.getParamNames().list(), self.samples.samples[row], strict=True)
         )
 
     @cached_property
     def n_chains(self) -> int:
+        """The number of independent chains that the samples join."""
         offsets = self.samples.chain_offsets
         return 1 if offsets is None else len(offsets) - 1
 
     @property
     def is_markov(self) -> bool:
+        """Whether the rows are steps of a Markov chain, and so correlated."""
         return self.samples.sampler == "mcmc"
 
     @cached_property
     def r_minus_1(self) -> float:
+        """The Gelman-Rubin statistic of the sampled parameters."""
         columns = np.column_stack([self.samples[name] for name in self.sampled])
         offsets = self.samples.chain_offsets if self.n_chains > 1 else None
         return r_minus_1(columns, self.samples.weights, offsets)
 
     def effective_samples(self, name: str) -> float:
+        """Give the number of independent samples that a parameter's column is worth."""
         weights = self.samples.weights
         independent = weights.sum() ** 2 / (weights @ weights)
         if not self.is_markov:
@@ -111,7 +118,7 @@ class Chain:
         return min(independent, self.samples.getEffectiveSamples(self.samples.index[name]))
 
     def convergence(self) -> tuple[str, list[str]]:
-        """A summary, and warnings."""
+        """Give a summary of the chain's convergence, and any warnings."""
         least = min(map(self.effective_samples, self.sampled))
         summary = f"{self.samples.numrows} rows; least effective sample size {least:.0f}"
         warnings = []
@@ -137,7 +144,7 @@ class Chain:
 
 
 def r_minus_1(points: Array, weights: Array, offsets: Array | None = None) -> float:
-    """GetDist's worst direction, between the chains at `offsets` or the quarters of one."""
+    """Give R-1 in its worst direction, between the chains at `offsets` or the quarters of one."""
     if offsets is None:
         offsets = np.linspace(0, len(points), _PIECES_OF_ONE_CHAIN + 1).astype(int)
     # Beside other parameters, the variance of one as small as As is lost in rounding.
@@ -153,7 +160,7 @@ def r_minus_1(points: Array, weights: Array, offsets: Array | None = None) -> fl
 
 
 def load_chain(prefix: str, burn_in: float | None = None, label: str | None = None) -> Chain:
-    """By default, 30% is burn-in, unless `post` has removed it or the sampler has none."""
+    """Open a chain. By default 30% is burn-in, unless `post` removed it or there is none."""
     file = Path(get_info_path(*split_prefix(prefix)))
     if not file.is_file():
         raise InputError(
@@ -182,7 +189,7 @@ def load_chain(prefix: str, burn_in: float | None = None, label: str | None = No
 
 
 def _drop_not_finite(samples: getdist.MCSamples, prefix: str) -> None:
-    """GetDist fails on them, even where it is asked about other parameters."""
+    """Drop columns that are not finite, on which GetDist fails even if asked about others."""
     shares, names = (~np.isfinite(samples.samples)).mean(axis=0), samples.getParamNames().list()
     lost = np.flatnonzero(shares).tolist()
     for i in lost:

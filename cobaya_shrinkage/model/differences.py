@@ -19,7 +19,7 @@ _STEP_FACTORS = (1, 1 / 2, 1 / 4, 2, 4, 1 / 8, 1 / 16, 8, 16, 1 / 64, 1 / 256, 6
 
 
 def differentiate(instance: Instance, point: Point, must_converge: bool = True) -> Derivatives:
-    """By every sampled parameter that moves the prediction, never leaving its prior's range."""
+    """Differentiate the prediction by each sampled parameter that moves it, within its prior."""
     if not instance.varied:
         raise InputError(f"No sampled parameter moves the prediction of {instance.name}.")
     prediction = instance.predict(point)
@@ -53,7 +53,7 @@ def differentiate(instance: Instance, point: Point, must_converge: bool = True) 
 
 
 def outdated_derivatives(instance: Instance, point: Point) -> list[str]:
-    """A warning if the model no longer gives the prediction that the file recorded."""
+    """Give a warning if the model no longer gives the prediction that the file recorded."""
     stored = instance.stored_derivatives
     if stored is None or not set(stored.names) <= set(point):
         return []
@@ -69,7 +69,7 @@ def outdated_derivatives(instance: Instance, point: Point) -> list[str]:
 def _converged_derivative(
     instance: Instance, point: Point, name: str, must_converge: bool
 ) -> tuple[Array, float, float]:
-    """The best estimate, its step, and its relative change when that step is halved."""
+    """Give the best estimate, its step, and its relative change when that step is halved."""
     pdf, errors = pdf_of(instance.model, name), instance.errors
     below, above = np.array(pdf.support()) - point[name]
     proposal = instance.model.parameterization.sampled_params_info()[name].get("proposal")
@@ -99,7 +99,7 @@ def _converged_derivative(
 def _within_domain(
     shifted: Callable[[float], Array], step: float, below: float, above: float
 ) -> tuple[float, int]:
-    """A step, and its side or 0 for both, that stay inside the prior and where the model works."""
+    """Find a step, and its side or 0 for both, inside the prior and where the model works."""
     wider = 1 if above > -below else -1
     room = {0: min(-below, above), wider: max(-below, above) / 2, -wider: min(-below, above) / 2}
     for shorter in (step, step / 4, step / 16):

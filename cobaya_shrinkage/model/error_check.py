@@ -19,7 +19,10 @@ _MOST_STAND_INS = 5e7
 
 @dataclass(frozen=True)
 class ErrorCheck:
-    """`names` label the scatter's ratios, without the one for all together if it adds nothing."""
+    """The quoted errors over the scatter of held-out mocks, and what to say of them.
+
+    `names` label the ratios, without the one for all together if it adds nothing.
+    """
 
     names: list[str]
     scatter: Scatter
@@ -27,12 +30,16 @@ class ErrorCheck:
     warnings: list[str]
 
     def ratio(self, i: int) -> str:
+        """Write one of the ratios with its uncertainty."""
         ratio = self.scatter.ratios[i]
         return f"{ratio:.2f} +- {ratio * self.scatter.noise[i]:.2f}"
 
 
 def check_errors(instance: Instance, problem: Linearised, alpha: float | None = None) -> ErrorCheck:
-    """`alpha` stands for a sampled one whose prior is no Beta. Raises if it cannot be done."""
+    """Test the input's errors on held-out mocks, or raise an `InputError` that says why not.
+
+    `alpha` stands for a sampled one whose prior is no Beta.
+    """
     shrunk = instance.measurement.shrunk
     sample, names = shrunk.sample, problem.names
     if not names:
@@ -53,7 +60,7 @@ def check_errors(instance: Instance, problem: Linearised, alpha: float | None = 
 
 
 def count_warnings(instance: Instance, problem: Linearised) -> list[str]:
-    """Those of start-up, with the exact one about `n_params` in place of its estimate."""
+    """Give the warnings of start-up, with the exact one on `n_params` in place of its estimate."""
     others = [each for each in instance.setup.warnings if not isinstance(each, WrongCount)]
     return [*others, *_wrong_count(instance, problem)]
 

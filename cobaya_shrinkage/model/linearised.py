@@ -21,9 +21,10 @@ from .differences import differentiate
 
 @dataclass(frozen=True)
 class Linearised:
-    """`rank` counts the independent directions of parameters and linear terms together.
+    """A likelihood's prediction as a linear model, with the priors of its parameters.
 
-    `measurable` counts those of the parameters that no flat term can mimic.
+    `rank` counts the independent directions of parameters and linear terms together, and
+    `measurable` those of the parameters that no flat term can mimic.
     """
 
     names: list[str]
@@ -37,19 +38,23 @@ class Linearised:
 
     @property
     def total(self) -> int:
+        """The number of parameters and linear terms."""
         return self.model.templates.count
 
     @property
     def assumptions(self) -> str:
+        """A phrase that says which priors and likelihoods were taken into account."""
         alone = f", without {listing(self.left_out)}" if self.left_out else ""
         return f"under the input's priors{alone}"
 
     def marginal(self, names: Sequence[str]) -> LinearModel:
+        """Give the linear model that quotes only these parameters."""
         rows = [self.names.index(name) for name in names]
         return LinearModel(self.model.templates, self.model.readout[rows])
 
 
 def linearise(instance: Instance, point: Point, must_converge: bool = False) -> Linearised:
+    """Make a likelihood's problem linear about a point."""
     names, shrunk = instance.varied, instance.measurement.shrunk
     terms = instance.templates_at(point)
     derivatives = np.zeros((shrunk.sample.p, 0))
@@ -72,7 +77,7 @@ def _rank(instance: Instance, columns: Array) -> int:
 
 
 def _other_likelihoods(instance: Instance) -> tuple[list[JointPrior], list[str]]:
-    """Those that need no theory, and so act as priors; and the names of the rest that matter."""
+    """Give those that need no theory, and so act as priors, and name the others that matter."""
     model, left_out = instance.model, []
     like_priors: list[JointPrior] = []
     for name, other in model.likelihood.items():

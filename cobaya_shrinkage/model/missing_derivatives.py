@@ -13,7 +13,7 @@ from .differences import differentiate
 
 
 def derivative_files(info: Mapping[str, Any], own_folder: Path) -> dict[str, Path]:
-    """For each likelihood that needs them, and names no file that is there to be used."""
+    """Choose a file for each likelihood that needs derivatives, and names none that exists."""
     files = {}
     for name, block in our_blocks(info).items():
         prediction, named = block.get("prediction"), block.get("derivatives")
@@ -29,7 +29,7 @@ def derivative_files(info: Mapping[str, Any], own_folder: Path) -> dict[str, Pat
 
 
 def before_calibration(info: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
-    """With the Gaussian that the calibrated form takes its estimate from: it has the same peak."""
+    """Give the input with a Gaussian form for these likelihoods, which has the same peak."""
     changed = dict(deepcopy_where_possible(info))
     for name in names:
         shrinkage = (changed["likelihood"][name] or {}).get("shrinkage", "least_errors")
@@ -41,12 +41,14 @@ def before_calibration(info: Mapping[str, Any], names: Sequence[str]) -> dict[st
 def write_derivatives(
     instances: Sequence[Instance], point: Point, files: Mapping[str, Path]
 ) -> None:
+    """Write the derivatives at a point, for each likelihood that has an entry in `files`."""
     for instance in instances:
         if instance.name in files:
             differentiate(instance, point, must_converge=False).save(files[instance.name])
 
 
 def with_derivatives(info: Mapping[str, Any], files: Mapping[str, Path]) -> dict[str, Any]:
+    """Give the input in which each of these likelihoods reads its file of derivatives."""
     changed = dict(deepcopy_where_possible(info))
     for name, file in files.items():
         block = changed["likelihood"][name] or {}

@@ -29,7 +29,7 @@ class _Trial(NamedTuple):
 
 
 def lost_near_chain(model: Model, chain: Chain) -> list[str]:
-    """A warning, from trials on both sides of the chain along each parameter's degeneracy."""
+    """Give a warning if a theory fails on either side of the chain, along any degeneracy."""
     names = chain.sampled
     mean, covariance = np.array(chain.samples.mean(names)), chain.samples.cov(names)
     failed = []
@@ -43,7 +43,7 @@ def lost_near_chain(model: Model, chain: Chain) -> list[str]:
 
 
 def lost_near_reference(model: Model, point: Point) -> list[str]:
-    """A warning, from trials towards both ends of each parameter's prior.
+    """Give a warning if a theory fails on the way to either end of a parameter's prior.
 
     The posterior is not known yet. A failure counts if the last point that works before it is
     about as probable as any on the way, or if it is within the spread of `ref`.
@@ -66,7 +66,7 @@ def lost_near_reference(model: Model, point: Point) -> list[str]:
 def _near_failure(
     model: Model, name: str, start: _Trial, bad: _Trial, spread: float
 ) -> _Trial | None:
-    """Bisects until the edge is found, or the posterior has fallen off before it."""
+    """Bisect until the edge is found, or the posterior has fallen off before it."""
     origin, good, best = start.point[name], start, start.log_posterior
     for _ in range(_MOST_BISECTIONS):
         reached, beyond = (abs(each.point[name] - origin) for each in (good, bad))
@@ -81,7 +81,7 @@ def _near_failure(
 
 
 def _theories(model: Model) -> list[Theory]:
-    """In their order of computation. Our own helper fails only on purpose."""
+    """Give the theories in the order of their calls, less ours, which fails only on purpose."""
     theories = [each for each in in_order_of_calls(model) if each in model.theory.values()]
     return [each for each in theories if not isinstance(each, PredictionStage)]
 
@@ -92,7 +92,7 @@ def _theory_params(model: Model) -> list[str]:
 
 
 def _trial(model: Model, wanted: Mapping[str, float]) -> _Trial:
-    """Just within the priors' ranges. What an external prior excludes is not lost."""
+    """Try a point, just within the priors' ranges. What an external prior excludes is not lost."""
     ranges = (pdf.interval(0.9998) for pdf in model.prior.pdf)
     point = {
         name: float(np.clip(wanted[name], *ends))

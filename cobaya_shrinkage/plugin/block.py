@@ -29,7 +29,10 @@ _PASSED_ON = ("options", "arguments", "requires")
 
 @dataclass(frozen=True)
 class Block:
-    """`digest` is the one that a chain stored. `description` tells blocks apart."""
+    """The options of one likelihood, parsed.
+
+    `digest` is the one that a chain stored, and `description` tells blocks apart.
+    """
 
     inputs: Settings
     method: Method
@@ -41,6 +44,7 @@ class Block:
 
 
 def parse_block(given: Mapping[str, Any], subclassed: bool) -> Block:
+    """Parse all options, and open no file. `subclassed` says that the class has a `predict`."""
     method, inputs = method_of(given), parse_settings(given)
     derivatives = given["derivatives"]
     if not isinstance(derivatives, str | None):
@@ -57,6 +61,7 @@ def parse_block(given: Mapping[str, Any], subclassed: bool) -> Block:
 
 
 def method_of(given: Mapping[str, Any]) -> Method:
+    """Parse the options that choose the form and the shrinkage."""
     keys = ("form", "shrinkage", "beta_prior", "n_params", "n_sims")
     return parse_method(*(given[key] for key in keys))
 
@@ -78,7 +83,10 @@ def blocks_of_class(
 
 
 def plain(value: Any, key: str = "") -> Any:
-    """Cobaya writes a Path, a table and most NumPy scalars to updated.yaml as `true`."""
+    """Turn options into values that YAML can hold.
+
+    Cobaya would write a Path, a table and most NumPy scalars to updated.yaml as `true`.
+    """
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, np.generic):
@@ -98,7 +106,7 @@ def plain(value: Any, key: str = "") -> Any:
 
 
 def _describe(given: Mapping[str, Any]) -> str:
-    """Equal for options that ask for the same thing, given that their digests are equal."""
+    """Give a text that is equal for options that ask for the same, if their digests are equal."""
 
     def spelled(value: Any) -> Any:
         if isinstance(value, Mapping):

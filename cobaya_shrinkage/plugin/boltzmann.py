@@ -24,7 +24,7 @@ _FURTHER_REACHES = (40.0, 160.0, 640.0)
 
 
 def ask_for_enough(provider: Provider, asked: Mapping[str, Any]) -> None:
-    """`asked` holds a prediction's requirements."""
+    """Add to what a prediction `asked` for whatever CAMB or CLASS needs to give it rightly."""
     theories = provider.requirement_providers
     if further := further_requirements(theories.get("fsigma8"), asked):
         ask(theories["fsigma8"], **further)
@@ -35,6 +35,7 @@ def ask_for_enough(provider: Provider, asked: Mapping[str, Any]) -> None:
 
 
 def nonlinear_requests(asked: Mapping[str, Any]) -> dict[str, Any]:
+    """Pick out the requirements that ask for the non-linear P(k)."""
     requests = {key: asked.get(key) for key in ("Pk_grid", "Pk_interpolator")}
     return {
         key: request
@@ -44,6 +45,7 @@ def nonlinear_requests(asked: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def ask(theory: BoltzmannBase, **requirements: object) -> None:
+    """Give a Boltzmann code further requirements, after Cobaya has given it the model's."""
     # Cobaya's CLASS consumes this entry, and would miss it at the next request.
     for product, request in theory.requested().items():
         if product[0] == "sigma_R":
@@ -52,9 +54,9 @@ def ask(theory: BoltzmannBase, **requirements: object) -> None:
 
 
 def _reach_further_on_failure(theory: classy) -> None:
-    """CLASS fails where the non-linear scale lies beyond its k, at high z or low amplitude.
+    """Make CLASS try again to higher k where the non-linear scale lies beyond its reach.
 
-    Cobaya would give such points zero likelihood. Only they pay for the further reach.
+    That happens at high z or low amplitude, and Cobaya would give such points zero likelihood.
     """
     calculate, extra = theory.calculate, theory.extra_args
 
@@ -78,7 +80,7 @@ def _reach_further_on_failure(theory: classy) -> None:
 
 
 def share_with_class(model: Model, names: Collection[str]) -> None:
-    """Gives CLASS those of a prediction's parameters that it reads.
+    """Give CLASS those of a prediction's parameters that it reads.
 
     CAMB declares its parameters, but CLASS gets only those that nothing else takes. It would
     run at its own default for the others.
@@ -95,7 +97,7 @@ def share_with_class(model: Model, names: Collection[str]) -> None:
 def withheld_from_class(
     theory: classy, names: Collection[str], values: Mapping[str, object], sampled: Collection[str]
 ) -> list[str]:
-    """Those of `names` that CLASS lacks, and would read. Only CLASS knows its parameters."""
+    """Find those of `names` that CLASS lacks and would read, by trying them on it."""
     lacking = [
         name
         for name in sorted(set(names), key=lambda name: (name not in sampled, name))
@@ -126,7 +128,7 @@ def _is_one_value(value: object) -> bool:
 def _read_by_class(
     theory: classy, names: list[str], values: Mapping[str, object]
 ) -> list[str] | None:
-    """None if CLASS rejects the input."""
+    """Give those of `names` that CLASS reads, or None if it rejects the input."""
     given = {theory.translate_param(name): values[name] for name in (*theory.input_params, *names)}
     if "r" in names and "Cl" in theory.extra_args["output"]:
         given["modes"] = "s,t"

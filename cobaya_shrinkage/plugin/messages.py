@@ -13,18 +13,20 @@ from .internals.frames import is_command_line
 
 
 def log_error(message: str) -> None:
+    """Log an error through Cobaya, on the first rank only."""
     if mpi.is_main_process():
         get_logger("cobaya_shrinkage").error("%s", message)
 
 
 def exit_with(error: InputError) -> NoReturn:
-    """Cobaya would bury the message in a traceback, and repeat it on every rank."""
+    """Log an error and exit. Cobaya would bury it in a traceback, and repeat it on every rank."""
     log_error(str(error))
     raise SystemExit(1)
 
 
 @contextmanager
 def one_message_on_command_line() -> Iterator[None]:
+    """Under cobaya-run, turn an `InputError` into one message and an exit."""
     try:
         yield
     except InputError as error:
@@ -35,7 +37,7 @@ def one_message_on_command_line() -> Iterator[None]:
 
 @contextmanager
 def reported(likelihood: Likelihood) -> Iterator[list[str]]:
-    """Yields the list of warnings, which are logged at the end."""
+    """Pass errors and warnings to a likelihood's log, and yield the list of those warnings."""
     try:
         with collected_warnings() as messages, one_message_on_command_line():
             yield messages

@@ -22,15 +22,17 @@ _ANY_ALPHA = LogitRange(0.0, 1.0)
 
 
 def alpha_name(tag: str) -> str:
+    """Name the shrinkage intensity of the likelihood with this tag."""
     return f"alpha_{tag}"
 
 
 def quad_name(tag: str) -> str:
+    """Name the quadratic form q of the likelihood with this tag."""
     return f"quad_{tag}"
 
 
 def check_tag(tag: Any, blocks: Any) -> None:
-    """`blocks` is the input's `likelihood` mapping."""
+    """Refuse a tag that is no word, or that two of the input's likelihood `blocks` share."""
     if not isinstance(tag, str) or not tag or not alpha_name(tag).isidentifier():
         raise InputError(f"`tag` must be a word of letters, digits and underscores; got {tag!r}.")
     names = [
@@ -76,7 +78,10 @@ def is_input(entry: Any) -> bool:
 
 
 def complete_entries(entries: Any, defaults: Mapping[str, Any]) -> None:
-    """Cobaya takes an entry with only a `proposal`, `ref` or `latex` for a derived parameter."""
+    """Fill in, from its default, each entry of `params` that only adjusts a sampled parameter.
+
+    Cobaya would take one with only a `proposal`, `ref` or `latex` for a derived parameter.
+    """
     if not isinstance(entries, dict):
         return
     for name, entry in entries.items():
@@ -92,7 +97,7 @@ def pdf_of(model: Model, name: str) -> rv_frozen:
 
 
 def reference_values(prior: Prior) -> dict[str, float]:
-    """The centre of each parameter's `ref`, or else of its prior."""
+    """Give the centre of each sampled parameter's `ref`, or else of its prior."""
 
     def centre(ref: rv_frozen | float, pdf: rv_frozen) -> float:
         if hasattr(ref, "median"):
@@ -103,7 +108,7 @@ def reference_values(prior: Prior) -> dict[str, float]:
 
 
 def reference_inputs(parameterization: Parameterization, prior: Prior) -> dict[str, Any]:
-    """Every input parameter there: sampled, fixed, or a function of the others."""
+    """Give every input parameter at the reference point: sampled, fixed or a function of others."""
     return dict(parameterization.to_input(reference_values(prior)))
 
 
@@ -113,7 +118,7 @@ def _beta(shapes: Beta) -> dict[str, Any]:
 
 
 def _start(typical: LogitRange) -> dict[str, Any]:
-    """A Beta for the start and a step, both fitted to the typical posterior."""
+    """Fit alpha's `ref` and `proposal` to its typical posterior."""
     odds, width = math.exp(min(typical.centre, 30)), min(typical.width, 1.0)
     shapes = [float(f"{2 * (1 + ratio) / width**2:.3g}") for ratio in (odds, 1 / odds)]
     logits = math.log(odds) + typical.width * ndtri((np.arange(100) + 0.5) / 100)
@@ -122,7 +127,7 @@ def _start(typical: LogitRange) -> dict[str, Any]:
 
 
 def beta_in_force(prior: Any) -> Beta | None:
-    """The shapes of a Cobaya prior that is a Beta on [0, 1]."""
+    """Give the shapes of a Cobaya prior, if it is a Beta on [0, 1]."""
     prior = prior if isinstance(prior, Mapping) else {"min": prior[0], "max": prior[1]}
     if (prior.get("min", prior.get("loc", 0)), prior.get("max", prior.get("scale", 1))) != (0, 1):
         return None

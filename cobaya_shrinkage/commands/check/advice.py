@@ -35,11 +35,15 @@ class Advice(NamedTuple):
 
 
 def inflation(n: int, p: int, n_params: int) -> float:
-    """By how much the noise in an unshrunk S widens errors."""
+    """Give the factor by which the noise in an unshrunk S widens errors, or infinity.
+
+    It is the root of the Dodelson-Schneider factor: see "Forms" in docs/method.md.
+    """
     return dodelson_schneider_factor(n, p, min(n_params, p)) ** 0.5 if n > p + 4 else np.inf
 
 
 def advise(instance: Instance, problem: Linearised) -> Advice:
+    """Choose the form and the target for a problem, testing them on held-out mocks."""
     sample = instance.measurement.shrunk.sample
     n, p, count = sample.independent, sample.p, round(problem.constrained)
     terms = problem.terms.count if problem.terms else 0
@@ -111,7 +115,7 @@ def _target(instance: Instance, problem: Linearised) -> tuple[str, ShrunkCovaria
 
 
 def _fault(shrunk: ShrunkCovariance, problem: Linearised) -> str:
-    """The advice is tested before it is given. Many tight priors on a rough covariance fail it."""
+    """Say how the calibrated form fails on held-out mocks, as under many tight priors it may."""
     try:
         scatter = held_out_scatter(shrunk, _CALIBRATED, problem.model)
     except InputError:  # no mock can be spared

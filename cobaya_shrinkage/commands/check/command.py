@@ -27,6 +27,7 @@ Facts = list[tuple[str, str]]
 
 
 def check_input(file: Path) -> str:
+    """Give the text that `check` prints for an input file."""
     with tempfile.TemporaryDirectory() as scratch:
         info, notes = _with_temporary_derivatives(read_input(file), Path(scratch))
         instances = load_instances(info)
@@ -79,7 +80,7 @@ def _describe(instance: Instance) -> str:
 
 
 def _assessment(instance: Instance, point: Point) -> Facts:
-    """What depends on the derivatives and the priors."""
+    """Give the lines that depend on the derivatives and the priors."""
     sample = instance.measurement.shrunk.sample
     outdated = outdated_derivatives(instance, point)
     if sample.is_exact:

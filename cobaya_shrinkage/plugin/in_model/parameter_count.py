@@ -44,7 +44,7 @@ def wrong_count(setup: Setup, total: int, least: float, most: float) -> list[Wro
 
 
 def _sizes(setup: Setup) -> tuple[int, int]:
-    """n and p. The form's width is n - 1, also for mocks in groups."""
+    """Give n and p. The form's width is n - 1, also for mocks in groups."""
     return round(setup.likelihood.form.width) + 1, setup.digest["bins"]
 
 
@@ -74,6 +74,6 @@ def warn_of_wrong_count(predictor: Predictor) -> None:
 
 
 def are_direct(model: Model, varied: list[str], inputs: Collection[str]) -> bool:
-    """Whether each is an input, and no other input is a function of it."""
+    """Say whether each varied parameter is one of `inputs`, none of which is a function."""
     functions = model.parameterization.input_dependencies
     return set(varied) <= set(inputs) and not any(functions.get(name) for name in inputs)

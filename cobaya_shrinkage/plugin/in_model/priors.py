@@ -24,7 +24,7 @@ _STEP = 0.01
 
 
 def separate_priors(model: Model, names: Sequence[str]) -> Priors:
-    """Read those under `params`. A heavy tail may have no variance, so its core gives its width."""
+    """Give the priors under `params`. A heavy tail may have no variance, so its core is taken."""
     pdfs = [pdf_of(model, name) for name in names]
     bounded = np.array([pdf.dist.name in _RANGES for pdf in pdfs], dtype=bool)
     widths = [
@@ -35,7 +35,7 @@ def separate_priors(model: Model, names: Sequence[str]) -> Priors:
 
 
 def external_priors(model: Model) -> list[JointPrior]:
-    """Give those of the `prior` block. Under `post`, that includes those which the chain keeps."""
+    """Give the priors of the `prior` block, and under `post` also those that the chain keeps."""
     prior = model.prior
     if post := cobaya_frames.post_processing():
         with quiet():

@@ -30,7 +30,11 @@ _CLASS_PARAMETERS = "class_parameters"
 def corrections_of(
     setup: Setup, block: Mapping[str, Any], info: Mapping[str, Any], stored: Any
 ) -> list[Correction]:
-    """`block` has all of its options, and `stored` is the digest of the chain, if there is one."""
+    """List the corrections since earlier releases that change this block's ln L.
+
+    `block` has all of its options, `info` is the whole input, and `stored` is the digest of the
+    chain, if there is one.
+    """
     asked = {**as_requirements(block.get("requires"), "requires"), **setup.requirements}
     found = list(_namesakes(block, info))
     present: set[str] = set()
@@ -85,7 +89,7 @@ def _withheld(
     asked: Mapping[str, Any],
     info: Mapping[str, Any],
 ) -> list[str]:
-    """Of a chain's own input, which lists the parameters that CLASS got."""
+    """Find those of `names` that CLASS would read, but did not get in the chain of `info`."""
     theory = code({**code.get_defaults(), **block}, name, packages_path=info.get("packages_path"))
     theory.input_params = list(block.get("input_params") or ())
     theory.output_params = list(block.get("output_params") or ())
@@ -99,7 +103,7 @@ def _withheld(
 
 
 def _namesakes(block: Mapping[str, Any], info: Mapping[str, Any]) -> Iterator[Correction]:
-    """Modules of this block in whose place it got those of an earlier block."""
+    """Find modules of this block in whose place it used to get those of an earlier block."""
     ours = _function_folders(block)
     if not ours:
         return

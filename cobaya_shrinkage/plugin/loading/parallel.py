@@ -17,7 +17,11 @@ _RANKS_ON_NODE = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "SLURM_NTASKS
 
 
 def from_first_rank(load: Callable[[], Result], description: str) -> Result:
-    """Within cobaya-run, where all ranks are in step. In a user's script each loads its own."""
+    """Call `load` on the first rank, and send its result to the others.
+
+    That needs ranks that are in step, as within cobaya-run, and have the same `description` of
+    what to load. Otherwise each loads its own.
+    """
     state = mpi.process_state
     in_step = mpi.more_than_one_process() and state is not None and state.name in ("run", "post")
     if not in_step or len(set(mpi.allgather(description))) > 1:
@@ -40,7 +44,7 @@ def from_first_rank(load: Callable[[], Result], description: str) -> Result:
 
 
 def share_cores() -> ExitStack:
-    """Lowers BLAS's threads to this rank's share of the cores, until the result is closed."""
+    """Lower BLAS's threads to this rank's share of the cores, until the result is closed."""
     stack = ExitStack()
     if not mpi.more_than_one_process():
         return stack

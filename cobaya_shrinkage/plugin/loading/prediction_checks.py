@@ -23,6 +23,7 @@ _TOLERABLE_SHARE = 0.1
 def check_linear_terms(
     kind: Kind, nuisance: Nuisance | None, likelihood: ResidualLikelihood
 ) -> None:
+    """Warn of missing broadband terms, and refuse more linear terms than the mocks allow."""
     needy = [each.needs_broadband for each in kind.kinds]
     if any(needy) and nuisance is None:
         warn(
@@ -47,7 +48,7 @@ def check_linear_terms(
 def emulator_errors(
     kind: Kind, shrunk: ShrunkCovariance, likelihood: ResidualLikelihood
 ) -> dict[str, str]:
-    """A line for each emulator, with a warning if its error matters."""
+    """Describe each emulator's error for `check`, and warn if it matters."""
     facts = {}
     for label, emulator, rows in _emulators(kind, shrunk.sample.p):
         measure = partial(_chi_squares, emulator, rows, shrunk, _alpha(likelihood))
@@ -111,7 +112,7 @@ def _alpha(likelihood: ResidualLikelihood) -> float:
 def _chi_squares(
     emulator: Emulator, rows: Array, shrunk: ShrunkCovariance, alpha: float, held_out: Array
 ) -> tuple[float, float, int]:
-    """Their mean in all, and in the directions that the parameters move; the number of those."""
+    """Give the errors' mean chi-square in all and along the parameters, and the latter's count."""
     slopes = emulator.fit.polynomial.derivatives(emulator.points.mean(axis=0))
     derivatives = np.zeros((shrunk.sample.p, slopes.shape[1]))
     errors = np.zeros((shrunk.sample.p, len(held_out)))

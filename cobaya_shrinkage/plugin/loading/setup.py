@@ -25,7 +25,10 @@ from .prediction_checks import check_linear_terms, emulator_errors
 
 @dataclass
 class Setup:
-    """Can be sent to other ranks. `measurement` is kept only until the model is complete."""
+    """All that was loaded for one likelihood, which can be sent to other ranks.
+
+    `measurement` is kept only until the model is complete.
+    """
 
     method: Method
     observed: Observed
@@ -71,6 +74,7 @@ class Setup:
 
 
 def load_setup(block: Block) -> Setup:
+    """Read a block's files, check them, and build ln L as a function of the residual."""
     with share_cores():
         return from_first_rank(lambda: _load(block), block.description)
 
@@ -112,7 +116,7 @@ def _load(block: Block) -> Setup:
 def _derivatives(
     block: Block, prediction: Prediction, observed: Observed
 ) -> tuple[dict[str, Array] | None, Array | None, dict[str, str]]:
-    """By parameter, with the prediction's templates and the fingerprints of what was read."""
+    """Give the derivatives by parameter, the prediction's templates, and their fingerprints."""
     if block.method.form != "calibrated":
         return None, None, {}
     if block.derivatives is None and prediction.kind.design is not None:

@@ -9,7 +9,7 @@ from ..parameters import alpha_name, is_input
 
 
 def combined_input(chain: Mapping[str, Any], post: Mapping[str, Any]) -> dict[str, Any]:
-    """The model of the chain's input, with the `post` block's removals and additions."""
+    """Apply the `post` block's removals and additions to the model of the chain's input."""
     combined = dict(chain)
     for kind in ("params", "likelihood", "prior", "theory"):
         removed = names_under(post.get("remove") or {}, kind)
@@ -32,7 +32,7 @@ def names_under(block: Mapping[str, Any], kind: str) -> list[str]:
 
 
 def check_alpha_is_in_chain(tag: str, chain: Mapping[str, Any], post: Mapping[str, Any]) -> None:
-    """For an added block with `shrinkage: sample`."""
+    """Refuse an added block with `shrinkage: sample`, unless the chain has an alpha for it."""
     name, add = alpha_name(tag), post.get("add") or {}
     kept = combined_input(chain, {"remove": post.get("remove")})["likelihood"] or {}
     owners = [

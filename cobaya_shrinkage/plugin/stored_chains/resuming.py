@@ -29,7 +29,7 @@ class PredatesCorrection(InputError):
 
 @dataclass(frozen=True)
 class ResumedChain:
-    """`output` is Cobaya's, and `info` is what the chain stored, with our block under `name`."""
+    """The chain that a run resumes. `info` is its stored input, with our block under `name`."""
 
     output: Output
     info: dict[str, Any]
@@ -37,13 +37,16 @@ class ResumedChain:
 
     @property
     def block(self) -> dict[str, Any]:
+        """The options that the chain stored for our likelihood."""
         return self.info["likelihood"][self.name]
 
     def accept_renamed_files(
         self, given: Mapping[str, Any], parse: Callable[[Mapping[str, Any]], Block]
     ) -> None:
-        """Cobaya compares options as they are spelled. Where only sources differ, it is shown
-        the new spelling on both sides, and so compares the digests alone. No file is changed.
+        """Let Cobaya resume the chain if the `given` options differ from its own only in sources.
+
+        Cobaya compares options as they are spelled. It is shown the new spelling on both sides,
+        and so compares the digests alone.
         """
         try:
             old = parse({**given, **plain(self.block), "python_path": given.get("python_path")})
@@ -55,6 +58,7 @@ class ResumedChain:
 
 
 def resumed_chain(tag: str) -> ResumedChain | None:
+    """Find the chain that Cobaya is about to resume, if it has a likelihood with this tag."""
     output = cobaya_frames.output_of_run()
     if not output or not output.is_resuming():
         return None
@@ -66,7 +70,7 @@ def resumed_chain(tag: str) -> ResumedChain | None:
 
 
 def derivatives_of_chain(block: Mapping[str, Any]) -> dict[str, Any]:
-    """The file that `fit` wrote beside a chain, where the input that resumes it has none."""
+    """Name the file that `fit` wrote beside a chain, if the input that resumes it has none."""
     chain, named = resumed_chain(block["tag"]), block["derivatives"]
     if chain is None or block["form"] != "calibrated" or not chain.block.get("derivatives"):
         return {}
@@ -78,12 +82,12 @@ def derivatives_of_chain(block: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def names_in_digest(digest: Any) -> list[str]:
-    """Of the corrections that a chain was run with."""
+    """Name the corrections that a chain was run with."""
     return list(digest.get("corrections") or ()) if isinstance(digest, Mapping) else []
 
 
 def check_digest(stored: Any, found: Mapping[str, Any], corrections: Sequence[Correction]) -> None:
-    """For an input that is a chain's updated.yaml, as with `cobaya-run PREFIX`."""
+    """Refuse other numbers than the input's own `digest` says, as with `cobaya-run PREFIX`."""
     if stored is not None and (error := _other_numbers(stored, found, corrections)):
         raise type(error)(f"{error} {_START_AGAIN}")
 
@@ -91,7 +95,10 @@ def check_digest(stored: Any, found: Mapping[str, Any], corrections: Sequence[Co
 def digest_to_store(
     stored: Any, found: Mapping[str, Any], corrections: Sequence[Correction], resuming: bool
 ) -> dict[str, Any]:
-    """The chain's own digest if it can go on. Else it is refused, before anything is written."""
+    """Give the digest for updated.yaml, which is the chain's own if it can go on.
+
+    One that cannot is refused, before anything is written.
+    """
     names = sorted({each.name for each in corrections})
     digest = {**found, "corrections": names} if names else dict(found)
     if stored is None:
@@ -139,7 +146,7 @@ def _other_numbers(
 
 
 def _apart_from_sources(value: object) -> object:
-    """Parsed settings as plain values. Any number of sources count as one."""
+    """Turn parsed settings into plain values, in which any number of sources count as one."""
     if isinstance(value, Source | Relations | Path):
         return _NUMBERS
     if is_dataclass(value) and not isinstance(value, type):
