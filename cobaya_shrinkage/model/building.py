@@ -199,11 +199,11 @@ def our_blocks(info: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
             found = list(blocks_of_class(info, "likelihood", ShrinkageLikelihood))
     except LoggedError as error:
         raise InputError(str(error)) from None
-    given = {name: block or {} for name, block in info["likelihood"].items()}
+    given = info["likelihood"]
     return {
-        name: {**cls.get_defaults(), **given[name]}
+        name: {**cls.get_defaults(), **(given[name] or {})}
         for name, cls, _ in found
-        if isinstance(given[name], Mapping)
+        if given[name] is not cls
     }
 
 

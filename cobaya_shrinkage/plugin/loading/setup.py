@@ -14,7 +14,7 @@ from ...inputs.options.data import Observed, load_observed
 from ...inputs.tables.digest import DIGEST_FORMAT, fingerprints
 from ...predictions.prediction import Prediction
 from ...predictions.residual import folded_columns
-from ...stats.likelihood.method import Method
+from ...stats.likelihood.method import DEFAULT_BETA, Method
 from ...stats.likelihood.residual_likelihood import ResidualLikelihood, make_likelihood
 from ...stats.templates import Templates
 from ..block import Block
@@ -91,7 +91,7 @@ def _load(block: Block) -> Setup:
         digest: dict[str, Any] = {"format": DIGEST_FORMAT, "bins": sample.p, "n_sims": sample.n}
         digest |= measurement.fingerprints | prediction.fingerprints | of_derivatives
         check_digest(block.digest, digest, corrections)
-        if not method.infers_alpha and method.beta_prior != Method().beta_prior:
+        if not method.infers_alpha and method.beta_prior != DEFAULT_BETA:
             warn(f"`beta_prior` has no effect with `shrinkage: {method.shrinkage}`.")
         likelihood = _likelihood(measurement, method, derivatives, templates, prediction)
         check_linear_terms(prediction.kind, block.inputs.nuisance, likelihood)
@@ -146,7 +146,9 @@ def _likelihood(
     model: Templates | None = None,
 ) -> ResidualLikelihood:
     shrunk, data = measurement.shrunk, measurement.observed.data
-    fitted = [*(derivatives or {}).values(), *([] if templates is None else [templates])]
+    fitted = list((derivatives or {}).values())
+    if templates is not None:
+        fitted.append(templates)
     columns = np.column_stack(fitted) if fitted else None
     folded = folded_columns(prediction, data, shrunk.sample.singular)
     return make_likelihood(shrunk, method, measurement.templates, columns, folded, model)
