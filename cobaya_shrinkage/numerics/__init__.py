@@ -1,5 +1,5 @@
 """These numerical tools see only arrays.
 
 `hankel.py` gives splines and Hankel transforms as matrices. `polynomial.py` fits polynomials of
-several variables, and searches for their degree.
+several variables, and searches for their degree. `differences.py` takes finite differences.
 """

@@ -62,19 +62,18 @@ def _entry(prior: Mapping[str, object], start: float, step: float, latex: str) -
 
 
 def parse_by_name(
-    value: Any, name: str, parse: Callable[[Any, str], options.Parsed], example: str
+    value: Any, name: str, parse: Callable[[Any, str], options.Parsed], must: str
 ) -> dict[str, options.Parsed]:
-    """Parse each entry of a mapping whose keys the user chooses."""
+    """Parse each entry of a mapping whose keys the user chooses. `must` words the refusal."""
     if not isinstance(value, Mapping):
-        raise InputError(f"`{name}` must be a mapping such as {example}; got {value!r}.")
+        raise InputError(f"`{name}` must {must}; got {value!r}.")
     return {str(key): parse(each, f"{name}.{key}") for key, each in value.items()}
 
 
 def parse_new_names(value: Any, name: str) -> dict[str, str]:
     """Parse `rename`, which maps the standard names of parameters to new ones."""
-    return parse_by_name(
-        value, name, lambda new, _: options.parameter_names([new], name)[0], "{old: new}"
-    )
+    given = parse_by_name(value, name, lambda new, _: new, "map parameters to new names")
+    return {old: options.parameter_names([new], name)[0] for old, new in given.items()}
 
 
 def renamed(

@@ -67,7 +67,7 @@ class TracerOptions:
 
 def _parse_tracers(value: Any, name: str) -> dict[str, TracerOptions]:
     parse = partial(options.parse_into, TracerOptions)
-    tracers = parse_by_name(value, name, parse, "{a: {shear: nz.txt}}")
+    tracers = parse_by_name(value, name, parse, "be like {a: {shear: nz.txt}}")
     for key, each in tracers.items():
         if each.shear and each.galaxies:
             raise InputError(f"`{name}.{key}` is `shear` or `galaxies`. Make two tracers of it.")

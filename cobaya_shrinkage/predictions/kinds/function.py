@@ -38,7 +38,8 @@ def _function_or_name(value: Any, name: str) -> Callable[..., object] | str:
 
 
 def _linear_terms(value: Any, name: str) -> dict[str, Gaussian]:
-    return parse_by_name(value, name, Gaussian.parse, "{a: 10, b: flat}, a prior's width for each")
+    must = "give each term the width of its prior, as in {a: 10, b: flat}"
+    return parse_by_name(value, name, Gaussian.parse, must)
 
 
 @dataclass(frozen=True, kw_only=True)
