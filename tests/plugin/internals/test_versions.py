@@ -97,7 +97,7 @@ def test_a_corrected_chain_is_not_resumed_when_the_frames_change(in_tmp, monkeyp
     before = {file: file.read_bytes() for file in in_tmp.glob("namesakes.*")}
     rename(monkeypatch, run, "out", "co_varnames", "co_cellvars")
     with pytest.raises(LoggedError, match=REFUSAL.format("out")):
-        run("namesakes")
+        run("namesakes.input.yaml", resume=True)
     assert {file: file.read_bytes() for file in in_tmp.glob("namesakes.*")} == before
 
 
