@@ -268,7 +268,7 @@ def _describe(study: _Study, rows: list[tables.CoverageRow]) -> str:
 
 def _doubts(rows: list[tables.CoverageRow]) -> str:
     lines = []
-    if any(tables.CANNOT_TELL in row["verdict"] for row in rows):
+    if not all(row["verdict"].is_precise for row in rows):
         lines.append(
             f"Where the verdict says `{tables.CANNOT_TELL}`, a 95% coverage may be off by more "
             f"than {tables.PRECISION}. If more --replications do not shrink its error, only more "

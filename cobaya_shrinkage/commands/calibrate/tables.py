@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -17,6 +18,19 @@ CANNOT_TELL = "cannot tell"
 PRECISION = 0.02
 _LEAST, _MOST = 0.935, 0.965
 _COVERAGE = "95% coverage"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether an analysis covers. `fault` is "narrow" or "wide" if its limits are too much so."""
+
+    is_precise: bool
+    fault: str | None = None
+
+    def __str__(self) -> str:
+        if self.fault is None:
+            return "covers" if self.is_precise else CANNOT_TELL
+        return f"too {self.fault}" + ("" if self.is_precise else f"; {CANNOT_TELL} by how much")
 
 
 def rows_of(
@@ -57,16 +71,16 @@ def _mean_square(changes: Array) -> Array:
     return products.mean(axis=0).clip(0) if len(products) else np.ones(changes.shape[-1])
 
 
-def _verdict(row: CoverageRow, trial: CoverageTrial, job: CoverageJob) -> str:
+def _verdict(row: CoverageRow, trial: CoverageTrial, job: CoverageJob) -> Verdict:
     marginals = [_COVERAGE + region for region in trial.singles + trial.pairs]
     values, errors = (np.array([row[x + end] for x in marginals]) for end in ("", " error"))
     precise = 2 * max(errors.max(), row[f"{_COVERAGE} error"]) <= PRECISION
     if not job.held_out and trial.truth_target.label == "diagonal":
-        return CANNOT_TELL
+        return Verdict(is_precise=False)
     for word, beyond in (("narrow", _LEAST - values), ("wide", values - _MOST)):
         if (beyond > (1 if precise else 2) * errors).any():
-            return f"too {word}" + ("" if precise else f"; {CANNOT_TELL} by how much")
-    return "covers" if precise else CANNOT_TELL
+            return Verdict(precise, word)
+    return Verdict(precise)
 
 
 def _least(row: CoverageRow, regions: Sequence[str]) -> str:
@@ -89,7 +103,7 @@ def main_table(rows: Sequence[CoverageRow], trial: CoverageTrial) -> str:
             *(row[key] for key in keys),
             *(_cell(row, name) for name in QUANTITIES),
             *(_cell(row, _least(row, regions)) for regions in least.values()),
-            row["verdict"],
+            str(row["verdict"]),
         ]
         for row in rows
     ]
@@ -114,7 +128,7 @@ def best_rows(rows: Sequence[CoverageRow], trial: CoverageTrial) -> dict[int, Co
         name = _least(row, trial.singles + trial.pairs)
         # A large error must not excuse a low coverage.
         margin = min(2 * row[f"{name} error"], PRECISION / 2)
-        return row[name] >= _LEAST - margin and not row["verdict"].startswith("too narrow")
+        return row[name] >= _LEAST - margin and row["verdict"].fault != "narrow"
 
     return {
         count: max(
@@ -131,9 +145,10 @@ def verdict_lines(best: dict[int, CoverageRow | None], rows: Sequence[CoverageRo
     lines = [f"Best log score among the forms whose 95% marginals cover {_LEAST}, within errors:"]
     for count, row in best.items():
         found = f"{row['method']}, with errors x {row['errors']:.2f}" if row else "none covers"
-        if row and CANNOT_TELL in row["verdict"]:
+        if row and not row["verdict"].is_precise:
             found += f", though this run {CANNOT_TELL} its coverage to {PRECISION}"
-        if not row and any((x["mocks"], x["verdict"]) == (count, CANNOT_TELL) for x in rows):
+        verdicts = [each["verdict"] for each in rows if each["mocks"] == count]
+        if not row and Verdict(is_precise=False) in verdicts:
             found += f" for certain: this run {CANNOT_TELL} to {PRECISION}"
         lines.append(f"  {count} mocks: {found}")
     return "\n".join(lines)
