@@ -110,7 +110,8 @@ class ShrinkageLikelihood(Likelihood):
         predictor, others = self._predictor, params.copy()
         others.pop(self._alpha, None)
         key = hashable_values(state, others)
-        if predictor.predictions.stage is None:
+        # A subclass's own logp may call ours at other points, for which the key would not hold.
+        if predictor.predictions.stage is None and type(self).logp is ShrinkageLikelihood.logp:
             predictor.key_params, predictor.key = others, key
         try:
             state["logp"] = self.logp(_derived=state["derived"], **params)

@@ -243,3 +243,15 @@ assert state() == before
 def test_cobaya_doc_and_bib(command, expected):
     status, output = shell(sys.executable, "-m", "cobaya", command, CLASS_NAME)
     assert status == 0 and expected in output
+
+
+def test_a_subclass_may_evaluate_a_second_point_within_one_step():
+    class Difference(ShrinkageLikelihood):
+        def logp(self, _derived=None, **params):
+            return super().logp(_derived, **params) - super().logp(**{**params, "theta0": 1.0})
+
+    block = toy().block(shrinkage=0.5)
+    plain = model_of(block)
+    expected = plain.loglike(POINT)[0] - plain.loglike({**POINT, "theta0": 1.0})[0]
+    model = get_model({"likelihood": {"fit": {"external": Difference, **block}}, "params": THETA})
+    assert model.loglike(POINT)[0] == pytest.approx(expected) != 0
