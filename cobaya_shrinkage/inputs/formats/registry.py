@@ -2,8 +2,9 @@
 
 import gzip
 import os
+import pkgutil
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,7 +14,6 @@ from ...common.errors import InputError
 from ..tables.limits import check_shape
 from ..tables.sources import READER_KEYS, Source
 from ..tables.table import Table
-from . import fits_files, hdf5_files, numpy_files
 from .containers import refuse_keys
 from .surveys import treecorr
 from .text.decoding import GZIP_SIGNATURE
@@ -23,21 +23,21 @@ from .text.rows import read_text
 class Format(NamedTuple):
     """A format, whose files begin with the bytes of its `signature`.
 
-    `read` takes the unpacked file, its name for messages, and the source. `keys` are those of
-    READER_KEYS that it heeds; the others are refused.
+    `reader` is "module:function" in this folder. It takes the unpacked file, its name for messages
+    and the source. `keys` are those of READER_KEYS that it heeds; the others are refused.
     """
 
     signature: bytes
-    read: Callable[[Path, str, Source], Table]
+    reader: str
     keys: tuple[str, ...] = ()
 
 
 # A file that has none of these signatures is read as text.
 FORMATS = {
-    "npy": Format(b"\x93NUMPY", numpy_files.read_npy),
-    "npz": Format(b"PK\x03\x04", numpy_files.read_npz, ("key",)),
-    "HDF5": Format(b"\x89HDF\r\n", hdf5_files.read_hdf5, ("key", "data_types", "tracers")),
-    "FITS": Format(b"SIMPLE  =", fits_files.read_fits, ("key", "data_types", "tracers")),
+    "npy": Format(b"\x93NUMPY", "numpy_files:read_npy"),
+    "npz": Format(b"PK\x03\x04", "numpy_files:read_npz", ("key",)),
+    "HDF5": Format(b"\x89HDF\r\n", "hdf5_files:read_hdf5", ("key", "data_types", "tracers")),
+    "FITS": Format(b"SIMPLE  =", "fits_files:read_fits", ("key", "data_types", "tracers")),
 }
 _TEXT_KEYS = ("key", "skip_rows", "decimal")
 _START = 2**13
@@ -74,9 +74,10 @@ def _read(path: Path, source: Source) -> Table:
         raise InputError(
             f"`{source.role}`: cannot read {origin}: {error.strerror or error}."
         ) from None
+    read = pkgutil.resolve_name(f"{__package__}.{FORMATS[kind].reader}")
     try:
         with unpacked(path, zipped, origin) as plain:
-            return FORMATS[kind].read(plain, origin, source)
+            return read(plain, origin, source)
     except InputError:
         raise
     except Exception as error:  # each library has its own errors for a damaged file

@@ -238,10 +238,10 @@ def test_a_full_disc_leaves_the_old_file_and_no_part_of_the_new(export, refusal,
 @pytest.mark.parametrize(
     ("original", "name", "load"),
     [
-        ("s.fits", "out.fits", sacc.Sacc.load_fits),
-        ("s.fits", "out.hdf5", sacc.Sacc.load_hdf5),
-        ("s.hdf5", "out.sacc", sacc.Sacc.load_hdf5),
-        ("s.fits.gz", "out.sacc", sacc.Sacc.load_fits),
+        ("s.fits", "out.fits", "load_fits"),
+        ("s.fits", "out.hdf5", "load_hdf5"),
+        ("s.hdf5", "out.sacc", "load_hdf5"),
+        ("s.fits.gz", "out.sacc", "load_fits"),
     ],
 )
 def test_sacc_reads_the_copy(export, original, name, load, rng):
@@ -253,7 +253,7 @@ def test_sacc_reads_the_copy(export, original, name, load, rng):
     data = {"file": original, "tracers": [["b", "b"], ["a", "a"]]}
     save_survey_input(data, np.r_[8:12, 0:4], select={"min": 15})
     export(name)
-    copy, kept = load(name), np.array([1, 9, 2, 10, 3, 11])
+    copy, kept = getattr(sacc.Sacc, load)(name), np.array([1, 9, 2, 10, 3, 11])
     np.testing.assert_array_equal(copy.mean, CASE.data[kept])
     np.testing.assert_allclose(copy.covariance.dense, expected_of_survey(kept), atol=1e-6)
     for point, index in zip(copy.data, kept, strict=True):

@@ -224,7 +224,8 @@ def test_a_new_format_needs_only_its_entry(pack, tmp_path, monkeypatch):
     def read(path, origin, source):
         return table_of(np.fromfile(path, offset=len(signature)), origin)
 
-    monkeypatch.setitem(registry.FORMATS, "toy", registry.Format(signature, read))
+    monkeypatch.setattr("cobaya_shrinkage.inputs.formats.memory.read_toy", read, raising=False)
+    monkeypatch.setitem(registry.FORMATS, "toy", registry.Format(signature, "memory:read_toy"))
     file.write_bytes(pack(signature + np.arange(4.0).tobytes()))
     assert observed_of(data=file).values.tolist() == [0, 1, 2, 3]
     with pytest.raises(InputError, match="`key` has no meaning for .*, which is toy"):
