@@ -17,8 +17,8 @@ from ...common.arrays import Array
 from ...common.errors import InputError
 from ...numerics.hankel import log_grid
 from ...stats.covariance.fitted_target import Component, Components
+from .distributions import Tracer
 from .fiducial_shells import GALAXY_BIAS, Shells, fiducial_shells
-from .tracers import Tracer
 
 # Intervals of l in each e-fold. Bessel functions oscillate, whereas spectra are smooth.
 _DENSITY_FOR_ANGLES, _DENSITY_FOR_BANDS = 150, 10

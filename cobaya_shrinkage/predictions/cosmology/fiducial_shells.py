@@ -12,7 +12,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from ...common.arrays import Array
-from .tracers import Tracer
+from .distributions import Tracer
 
 # Stored chains depend on these numbers.
 GALAXY_BIAS = 1.5

@@ -8,7 +8,7 @@ from ...common.arrays import Array
 from ...common.errors import InputError
 from ...numerics.hankel import log_grid
 from ..base.kind import Requirements
-from .tracers import Tracer
+from .distributions import Tracer
 
 # Beyond this redshift, where CLASS's non-linear models give up, P(k) grows as under matter alone.
 _LAST_POWER = 4.0

@@ -8,18 +8,16 @@ from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.interpolate import PchipInterpolator
 
 from ...common import options
 from ...common.arrays import Array
 from ...common.errors import InputError, listing
 from ...common.options import option
 from ...inputs.bins.bins import Bins, Series
-from ...inputs.reading.reader import Reader
 from ...inputs.tables.sources import Source, parse_sources
 from ..base.kind import Request
 from ..base.priors import Gaussian, parse_by_name
+from .distributions import Tracer, read_tracer
 
 # SACC's data types: the statistic, how many of the two tracers are shear, and the component.
 DATA_TYPES = {
@@ -35,8 +33,6 @@ DATA_TYPES = {
     "galaxy_shearDensity_xi_t": ("xi", 1, ""),
     "galaxy_density_xi": ("xi", 0, ""),
 }
-_NEGLIGIBLE_TAIL = 1e-6
-_LARGEST_REDSHIFT = 20.0
 
 
 def parse_uncertainty(value: Any, name: str) -> Gaussian:
@@ -109,36 +105,6 @@ class PairOptions:
     pairs: tuple[Pair, ...] | str | None = option(_parse_pairs, None)
 
 
-@dataclass(frozen=True)
-class Tracer:
-    """A sample of shear or of galaxy positions has the redshift distribution n(z)."""
-
-    is_shear: bool
-    z: Array
-    n: Array
-
-    @classmethod
-    def of(cls, is_shear: bool, z: Array, n: Array, role: str) -> "Tracer":
-        """Check n(z), and cut off its empty tails. `role` names it in messages."""
-        if len(z) < 3 or (np.diff(z) <= 0).any() or z[0] < 0 or z[-1] > _LARGEST_REDSHIFT:
-            raise InputError(
-                f"The redshifts of {role} must be three or more, rising from 0 or above to at "
-                f"most {_LARGEST_REDSHIFT:g}. Choose the `columns` of z and n, in that order."
-            )
-        if not np.isfinite(n).all() or not n.sum() > 0.5 * np.abs(n).sum():
-            raise InputError(f"The n(z) of {role} is empty, negative or not finite. Check it.")
-        mass = cumulative_trapezoid(np.abs(n), z, initial=0)
-        first, last = np.searchsorted(mass / mass[-1], [_NEGLIGIBLE_TAIL, 1 - _NEGLIGIBLE_TAIL])
-        kept = slice(max(first - 1, 0), last + 1)
-        return cls(is_shear, z[kept], n[kept])
-
-    def shifted(self, shift: float, z_max: float) -> tuple[Array, Array]:
-        """Return n(z - shift) on an even grid that moves with it, so that the result is smooth."""
-        low, high = max(self.z[0] + shift, 0.0), min(self.z[-1] + shift, z_max)
-        z = np.linspace(low, high, int(np.clip(4 * len(self.z), 400, 1000)))
-        return z, PchipInterpolator(self.z, self.n)(z - shift)
-
-
 def pairs_and_tracers(
     settings: PairOptions, request: Request, series: list[Series], is_xi: bool
 ) -> tuple[list[Pair], dict[str, Tracer]]:
@@ -170,7 +136,7 @@ def pairs_and_tracers(
     tracers = {}
     for name in names:
         if name in sources:
-            tracers[name] = _read_tracer(sources[name], is_shear[name], request.reader)
+            tracers[name] = read_tracer(sources[name], is_shear[name], request.reader)
         elif name in stored:
             tracers[name] = Tracer.of(is_shear[name], *stored[name], name)
         else:
@@ -273,13 +239,3 @@ def _shear_by_data_type(series: Sequence[Series], known: Mapping[str, bool]) -> 
                     f"{each.origin}, but not elsewhere. Give `prediction` `tracers` and `pairs`."
                 )
     return is_shear
-
-
-def _read_tracer(source: Source, is_shear: bool, reader: Reader) -> Tracer:
-    table = reader.columns((source,))
-    if table.shape[1] != 2:
-        raise InputError(
-            f"`{source.role}` has shape {table.shape}, but needs two columns, z and n. Choose "
-            "them: `{file: ..., columns: [0, 1]}`."
-        )
-    return Tracer.of(is_shear, table[:, 0], table[:, 1], f"`{source.role}`")
