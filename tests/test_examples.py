@@ -93,6 +93,7 @@ def test_example_finds_the_truth(name):
 
 @pytest.mark.usefixtures("examples")
 @pytest.mark.parametrize("name", ACOUSTIC)
+@pytest.mark.eft
 def test_example_finds_the_acoustic_scale(name):
     short = mcmc(max_samples=500, oversample_power=0)
     samples = run(f"{name}.yaml", override={"sampler": short})[1].samples(

@@ -31,6 +31,7 @@ def test_parts_are_the_whole(rng):
     assert found == pytest.approx(wanted, rel=1e-12)
 
 
+@pytest.mark.eft
 def test_example_has_the_cross_covariance(monkeypatch, caplog):
     monkeypatch.chdir(ROOT / "yaml_examples")
     info = yaml_load_file("joint_probes.yaml")

@@ -11,6 +11,8 @@ from cobaya_shrinkage.predictions.cosmology import linear_shape
 from tests.helpers import prediction_at
 from tests.predictions.cosmologies import FREE, blank, cold_spectrum, dilations, direct, model_with
 
+pytestmark = pytest.mark.eft
+
 K, S = np.linspace(0.02, 0.3, 29), np.arange(42.5, 160, 5)
 MINIMAL = {"kind": "bao_template", "statistic": "xi", "z": 0.61, "ells": [0, 2]}
 MINIMAL["reconstruction"] = {"smoothing": 15}

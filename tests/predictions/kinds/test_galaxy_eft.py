@@ -27,6 +27,8 @@ from tests.predictions.cosmologies import (
     model_with,
 )
 
+pytestmark = pytest.mark.eft
+
 K = np.arange(0.015, 0.25, 0.01)
 MINIMAL = {"kind": "galaxy_eft", "z": 0.61, "ells": [0, 2, 4], "fiducial": {"Omega_m": 0.31}}
 BIAS = {"b1": 2.1, "b2": -0.8, "bs": 0.5}

@@ -53,6 +53,7 @@ def least_squares(instance, data):
     return growth_of(instance), error * growth_of(instance), 2 * best.cost
 
 
+@pytest.mark.eft
 def test_eft_gives_the_reference_fit(patchy):
     """Of velocileptors called by hand, with priors on the unscaled parameters.
 
@@ -94,6 +95,7 @@ def growth_posterior(instance):
     return density @ growth, np.cov(growth, aweights=density, ddof=0) ** 0.5
 
 
+@pytest.mark.eft
 def test_eft_recovers_the_growth_of_the_mocks(patchy):
     mean, error = growth_posterior(boss(patchy, patchy[1].mean(axis=0)))
     assert abs(mean - TRUE_GROWTH) < 0.3 * error and 0.04 < error < 0.06
@@ -102,6 +104,7 @@ def test_eft_recovers_the_growth_of_the_mocks(patchy):
     assert TRUE_GROWTH - mean > 0.3 * error
 
 
+@pytest.mark.eft
 def test_bao_scale_of_the_mocks(survey):
     mocks = np.load(survey / "sdss_xi/boss_dr12_z061_ngc_postrecon.npy").astype(float)
     mocks = np.delete(mocks, 594, axis=0)  # a gross outlier
@@ -150,6 +153,7 @@ def test_cfhtlens_agrees_with_a_separate_limber_code(survey):
 
 @pytest.mark.usefixtures("no_figures")
 @pytest.mark.slow
+@pytest.mark.eft
 def test_boss_with_57_mocks(survey, in_tmp):
     """Its errors are those of 2048 mocks, within the noise of one set of 57."""
     path = str(survey / "Spectra-Without-Windows/pk/data")
