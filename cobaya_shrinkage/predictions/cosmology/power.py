@@ -60,6 +60,48 @@ class OnWavenumbers(Kind):
         return self._k_max or max(2 * self.k[-1], 10.0 if nonlinear else 2.0)
 
 
+class ContinuedPower:
+    """It gives ln P at any k in 1/Mpc: a spline within the theory's table, and continued beyond.
+
+    The last axis of `log_power` is that of `k`. Beyond each end, P follows a typical spectrum,
+    bent to the slope that the table has over its last octave, in which jitter averages out. That
+    is an estimate, so a caller must check that little of its result rests on it. A factor of 3
+    beyond an end, the linear P(k) is off by up to 20%, and the non-linear one at high k by 80%.
+    """
+
+    def __init__(self, k: Array, log_power: Array) -> None:
+        self._ends = k[0], k[-1]
+        self._spline = CubicSpline(np.log(k), log_power, axis=-1)
+
+    def __call__(self, k: Array) -> Array:
+        first, last = self._ends
+        log_power = self._spline(np.log(k.clip(first, last)))
+        # The bend moves the turnover at low k, where the slope is always n_s, and tilts at high k.
+        for beyond, end, inner, bend in (
+            (k < first, first, min(2 * first, last), _turnover),
+            (k > last, last, max(last / 2, first), np.log),
+        ):
+            if beyond.any():
+                octave = np.geomspace(end, inner, 32)
+                excess = self._spline(np.log(octave)) - _typical(octave)
+                slope = excess @ np.linalg.pinv(np.vander(bend(octave), 2))[0]
+                log_power[..., beyond] += _typical(k[beyond]) - _typical(end)
+                log_power[..., beyond] += np.multiply.outer(slope, bend(k[beyond]) - bend(end))
+        return log_power
+
+
+def _typical(k: Array) -> Array:
+    """Return ln P, up to a constant, by the fit of Eisenstein and Hu that has no wiggles."""
+    q = k / (0.133 * (0.83 + 0.17 / (1 + (64 * k) ** 4)))
+    log = np.log(2 * np.e + 1.8 * q)
+    return 0.965 * np.log(k) + 2 * np.log(log / (log + (14.2 + 731 / (1 + 62.5 * q)) * q**2))
+
+
+def _turnover(k: Array) -> Array:
+    """Return the change of `_typical` when its turnover moves, which vanishes at k = 0."""
+    return _typical(k / 1.5) - _typical(k) + 0.965 * np.log(1.5)
+
+
 class PowerSpline:
     """It interpolates P(k) at one redshift, in Mpc without h. Call `update` first."""
 
