@@ -5,6 +5,7 @@
 
 import h5py
 import numpy as np
+import pytest
 import sacc
 import twopoint
 from astropy.io import fits
@@ -36,8 +37,14 @@ def write_sacc(file, vector, order=IN_ORDER, covariance=None, weights=None, ells
     if covariance is not None:
         content.add_covariance(covariance)
     content.reorder(list(order))
+    needs_sacc_for(file)
     (content.save_hdf5 if "hdf5" in file else content.save_fits)(file, overwrite=True)
     return file
+
+
+def needs_sacc_for(file):
+    if "hdf5" in file and not hasattr(sacc.Sacc, "save_hdf5"):
+        pytest.skip("SACC files in HDF5 need sacc 2.1")
 
 
 def write_cosmosis(file, vector, order=IN_ORDER, covariance=None):

@@ -21,7 +21,7 @@ from cobaya_shrinkage import calibrated_covariance, fit_linear
 from cobaya_shrinkage.cli import main
 from tests.following import recommended
 from tests.helpers import CLASS_NAME, THETA, boss_block, info_of, mcmc, toy, write_input
-from tests.inputs.writers import IN_ORDER, X, Z, write_cosmosis, write_sacc
+from tests.inputs.writers import IN_ORDER, X, Z, needs_sacc_for, write_cosmosis, write_sacc
 
 pytestmark = pytest.mark.usefixtures("in_tmp")
 CASE = toy(12, 40)
@@ -246,6 +246,7 @@ def test_a_full_disc_leaves_the_old_file_and_no_part_of_the_new(export, refusal,
 )
 def test_sacc_reads_the_copy(export, original, name, load, rng):
     """The file interleaves its spectra, and the input asks for them in yet another order."""
+    needs_sacc_for(name)
     stored, weights = IN_ORDER.reshape(3, 4).T.ravel(), rng.random((3, 50, 4))
     plain = write_sacc(original.removesuffix(".gz"), CASE.data, stored, CASE.analytic, weights)
     if plain != original:
