@@ -11,7 +11,9 @@ from ...common.errors import InputError
 
 # The tag that counts a bin within its series, as the 3 in a column called P0[3].
 ENTRY = "index"
-_MULTIPOLE = re.compile(r"(?:(?:pk?|xi)_?)?(\d)(?:\(\w\))?", re.I)
+POWER, CORRELATION = "P(k)", "xi(s)"
+_MULTIPOLE = re.compile(r"(?:(?:pk?|power|xi|corr)_?)?(?:(?:ell|l)[_=]?)?(\d) ?(?:[(\[].*)?", re.I)
+_POLES = {"monopole": 0, "dipole": 1, "quadrupole": 2, "octupole": 3, "hexadecapole": 4}
 _COORDINATE = re.compile(
     r"(?:k|l|ell|multipole|theta|ang|angle|s|r|z|mu|scale|bin|meanr)_?(?:\d|mid|nom|eff|avg|mean)?",
     re.I,
@@ -45,6 +47,14 @@ class Series:
     tracers: tuple[str, ...] = ()
     coordinate_unit: str = ""
     has_windows: bool = field(default=False, compare=False)
+    value_unit: str = ""
+    # Of three-dimensional clustering: POWER, CORRELATION, or the words for anything else.
+    statistic: str = ""
+    # The multipole, where the file states it apart from the name.
+    ell: int | None = None
+    # The effective redshift, and Omega_m of the cosmology that turned redshifts into distances.
+    redshift: float | None = None
+    fiducial_matter: float | None = None
 
     @property
     def is_nameless(self) -> bool:
@@ -53,9 +63,12 @@ class Series:
 
     @property
     def multipole(self) -> int | None:
-        """The multipole that a name such as P2, PK2, xi_2 or a group called 2 shows."""
+        """The stated multipole, or that of a name such as P2, corr2(s) or a group called 2."""
+        if self.ell is not None:
+            return self.ell
         names = (self.label, self.table.rpartition("/")[2] if self.is_nameless else "")
-        return next((int(m[1]) for m in map(_MULTIPOLE.fullmatch, names) if m), None)
+        numbers = (int(match[1]) for match in map(_MULTIPOLE.fullmatch, names) if match)
+        return next(numbers, _POLES.get(self.label.casefold()))
 
 
 @dataclass(frozen=True)
@@ -189,6 +202,7 @@ class Grid:
     multipole: int | None = None
     rows: Array | None = None
     stated: bool = True
+    unit: str = ""
 
 
 def is_coordinate_name(name: str) -> bool:
