@@ -8,6 +8,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError
+from .two_point import TwoPoint
 
 # The tag that counts a bin within its series, as the 3 in a column called P0[3].
 ENTRY = "index"
@@ -45,6 +46,9 @@ class Series:
     format: str = ""
     data_type: str = ""
     tracers: tuple[str, ...] = ()
+    two_point: TwoPoint = field(default=TwoPoint(), compare=False)
+    # Within a bin, the file's weight is this power of the coordinate: 0 for a top hat.
+    weight_power: int | None = field(default=None, compare=False)
     coordinate_unit: str = ""
     has_windows: bool = field(default=False, compare=False)
     value_unit: str = ""
