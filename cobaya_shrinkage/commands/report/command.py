@@ -73,17 +73,21 @@ def report(
 def report_on_fit(
     prefix: str, notes: list[str], exact: Sequence[Instance], emulated: Sequence[Instance] | None
 ) -> Report:
-    """Report on a chain of `fit`, given the models that it sampled and `notes` on how it did."""
+    """Report on a chain of `fit`, given the models that it sampled and `notes` on how it did.
+
+    Where there are `emulated` instances, the `exact` ones are never evaluated.
+    """
     with collected_warnings() as of_loading:
         chain = load_chain(prefix)
-    models = _Models({each.name: each for each in emulated or exact}, exact[0].model)
+    probed = None if emulated else exact[0].model
+    models = _Models({each.name: each for each in emulated or exact}, probed)
     writer = _Writer(_triangle_params([chain], None), OTHER_PRIORS, {}, _EVALUATIONS)
     folder = Path(f"{prefix}_report")
     return writer.write([chain], folder, lambda _: models, ["\n".join(notes)], of_loading)
 
 
 class _Models(NamedTuple):
-    """The likelihoods by name and the model with the exact theory, or why there are none."""
+    """The likelihoods by name and any exact model to probe, or why there are none."""
 
     instances: dict[str, Instance]
     exact: Model | None = None
