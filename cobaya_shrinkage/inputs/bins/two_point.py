@@ -3,6 +3,11 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from ...common.arrays import Array
+from ..tables.limits import check_multipole
+
 GALAXIES, SHEAR, CONVERGENCE = "galaxies", "shear", "convergence"
 # A field of spin 0, where the file does not say whether it is galaxies or convergence.
 SCALAR = "a field of spin 0"
@@ -40,3 +45,11 @@ class TwoPoint:
 def angle_unit_named(text: str) -> str | None:
     """Find the key of `RADIANS` that a file's spelling, such as Degrees, stands for."""
     return next((unit for unit in RADIANS if text.strip().lower().startswith(unit)), None)
+
+
+def top_hat(low: float, high: float, power: int) -> tuple[Array, Array]:
+    """Return the multipoles from `low` to before `high`, and weights as l^power that sum to 1."""
+    check_multipole(high, "A top hat of `data`")
+    ells = np.arange(np.ceil(low), high) if 0 <= low < high else np.empty(0)
+    weights = ells.clip(1) ** power
+    return ells, weights / weights.sum()

@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ....common.arrays import Array
-from ....common.errors import InputError
+from ....common.corrections import corrected
+from ....common.errors import InputError, warn
 from ....common.extras import import_extra
 from ....common.options import is_number
 from ...bins.bins import Bins, Grid, Series, is_coordinate_name
+from ...bins.two_point import top_hat
 from ...tables.limits import MOST_SACC_POINTS, check_limit, check_shape
 from ...tables.sources import Source
 from ...tables.table import Table
 from ..memory import table_of, table_of_columns
+from .sacc_types import with_meanings
 from .spectra import chosen_rows, distribution_table
 
 if TYPE_CHECKING:
@@ -22,6 +25,10 @@ if TYPE_CHECKING:
 
 # The tag that is a spectrum's coordinate, the likeliest first. Beside k, ell is a multipole.
 _COORDINATES = ("k", "s", "r", "theta", "ell", "z", "n")
+# The format has no tags for the edges of a bin, but pipelines add these to the coordinate's.
+_EDGE_SUFFIXES = (("_min", "_max"), ("_low", "_high"), ("_lo", "_hi"))
+_WEIGHT_POWERS = {"TopHatWindow": 0, "LogTopHatWindow": -1}
+_NORMALISED = 0.02
 
 
 def check_sacc_size(points: int, numbers: int, origin: str) -> None:
@@ -57,7 +64,8 @@ def read_sacc(path: Path, kind: str, origin: str, source: Source) -> Table:
     if not content.data:
         raise InputError(f"{origin} has no data points. Give `{source.role}` another file.")
     tags = _numeric_tags(content.data)
-    bins = _bins(content.data, tags, origin)
+    bins = _with_edges(_bins(content.data, tags, origin), content.data)
+    bins = replace(bins, series=tuple(with_meanings(bins.series, content.tracers)))
     rows = chosen_rows(bins, source, origin, lambda s: [s.data_type], lambda s: [s.tracers])
     bins = bins.take(rows).renumbered()
     if source.wants_covariance:
@@ -102,8 +110,37 @@ def _series(point: "DataPoint", tags: dict[str, Array], column: int, origin: str
     tag = next((tag for tag in _COORDINATES if tag in tags and tag in point.tags), "")
     series = Series(name, origin, tag, column=column, label=name, format="SACC", tracers=tracers)
     unit = "arcmin" if tag == "theta" else ""
-    has_windows = hasattr(point.tags.get("window"), "weight")
-    return replace(series, data_type=data_type, coordinate_unit=unit, has_windows=has_windows)
+    window = point.tags.get("window")
+    return replace(
+        series,
+        data_type=data_type,
+        coordinate_unit=unit,
+        has_windows=hasattr(window, "weight"),
+        weight_power=_WEIGHT_POWERS.get(type(window).__name__),
+    )
+
+
+def _with_edges(bins: Bins, points: list["DataPoint"]) -> Bins:
+    """Add the edges of each point's top hat, or else those in its tags."""
+    names = [bins.series[number].coordinate_name for number in bins.series_of]
+    low, high = np.array(list(map(_edges, points, names)), dtype=float).T
+    for series, rows in bins.by_series():
+        if series.coordinate_name == "ell" and series.weight_power is not None:
+            # A top hat should end before its upper limit, but TXPipe wrote its last multipole.
+            gaps = np.sort(low[rows])[1:] - np.sort(high[rows])[:-1]
+            if (gaps.size and gaps.min() == 1) or (low[rows] == high[rows]).any():
+                high[rows] += 1
+    return replace(bins, low=low, high=high)
+
+
+def _edges(point: "DataPoint", coordinate: str) -> list[float]:
+    window = point.tags.get("window")
+    if type(window).__name__ in _WEIGHT_POWERS:
+        # One top hat may hold the limits of all the points of its spectrum.
+        own = int(point.tags.get("window_ind", 0)) if np.size(window.min) > 1 else 0
+        return [np.ravel(window.min)[own], np.ravel(window.max)[own]]
+    tagged = ([point.tags.get(coordinate + end) for end in ends] for ends in _EDGE_SUFFIXES)
+    return next((edges for edges in tagged if all(map(is_number, edges))), [np.nan, np.nan])
 
 
 def _covariance(content: "Sacc", rows: Array, origin: str, role: str) -> Array:
@@ -115,10 +152,7 @@ def _covariance(content: "Sacc", rows: Array, origin: str, role: str) -> Array:
 
 
 def _windows(points: list["DataPoint"], bins: Bins, origin: str) -> Table:
-    bands = [
-        _band(point, bins.series[i].name, origin)
-        for point, i in zip(points, bins.series_of, strict=True)
-    ]
+    bands = [_band(point, bins, row) for row, point in enumerate(points)]
     grids = []
     for _, rows in bins.by_series():
         own = {id(bands[row][0]): bands[row][0] for row in rows}
@@ -136,11 +170,35 @@ def _windows(points: list["DataPoint"], bins: Bins, origin: str) -> Table:
     return replace(table_of(matrix, origin), grids=tuple(grids))
 
 
-def _band(point: "DataPoint", name: str, origin: str) -> tuple[Array, Array]:
+def _band(point: "DataPoint", bins: Bins, row: int) -> tuple[Array, Array]:
     """Return the grid of a point's window, and its weights there."""
-    window = point.tags.get("window")
+    window, series = point.tags.get("window"), bins.series_at(row)
+    if series.weight_power is not None and series.coordinate_name == "ell":
+        ells, weights = top_hat(bins.low[row], bins.high[row], series.weight_power)
+        if ells.size:
+            return ells, weights
     if not hasattr(window, "weight"):
-        raise InputError(f"{origin} has no bandpower windows for {name}. Use another `window`.")
+        remedy = "Use another `window`."
+        if np.isfinite(bins.low[row]):
+            remedy = "Remove `window`: the edges of its bins are used without it."
+        raise InputError(f"{series.origin} has no bandpower windows for {series.name}. {remedy}")
     if np.ndim(window.weight) == 1:
-        return window.values, window.weight
+        return window.values, _summed_weights(window.values, window.weight, series.origin)
     return window.values, window.weight[:, int(point.tags["window_ind"])]
+
+
+def _summed_weights(values: Array, weights: Array, origin: str) -> Array:
+    """Give the weights of a plain window, which the format lets one either sum or integrate."""
+    if abs(weights.sum() - 1) < _NORMALISED:
+        return weights
+    midpoints = np.concatenate([values[:1], (values[1:] + values[:-1]) / 2, values[-1:]])
+    areas = weights * np.abs(np.diff(midpoints))
+    if abs(areas.sum() - 1) < _NORMALISED:
+        reason = "a SACC window of unit area is now integrated, and was summed"
+        corrected("window_density", reason, fingerprinted=True)
+        return areas
+    warn(
+        f"The windows of {origin} neither sum nor integrate to 1, and are applied as sums. If "
+        "they stand for averages, divide each by its sum and save the file again."
+    )
+    return weights
