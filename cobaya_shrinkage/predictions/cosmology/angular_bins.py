@@ -1,16 +1,18 @@
 """Angular spectra are taken to the data's bins here, as band powers or correlation functions."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ...common import options
 from ...common.arrays import Array
+from ...common.corrections import corrected
 from ...common.errors import InputError, listing
 from ...common.options import option
 from ...inputs.bins.bins import Series
+from ...inputs.bins.two_point import CONVERGENCE, GALAXIES, RADIANS, SHEAR, TwoPoint
 from ...inputs.tables.digest import fingerprints
 from ...inputs.tables.sources import Sources, parse_sources
 from ...numerics.hankel import hankel_matrix, log_grid, spline_matrix
@@ -18,11 +20,13 @@ from ...stats.covariance.fitted_target import Components
 from ..base.averaging import averaged, between_edges, inferred_edges
 from ..base.kind import Kind, Request, latex_name
 from ..base.spectra import series_of_grid
+from .angular_cells import Cells, warn_if_overruled, with_stated_edges
 from .angular_covariance import LAST_ARGUMENT, BinnedSpectrum, analytic_components
-from .tracers import DATA_TYPES, Pair, PairOptions, pairs_and_tracers
+from .angular_series import angle_unit_of, modelled_series, refuse_other_statistics, statistic_of
+from .pairs import BY_DEFAULT, FROM_FILE, FROM_INPUT, Pair
+from .tracers import PairOptions, pairs_and_tracers
 
-_RADIANS = {"arcsec": math.pi / 648000, "arcmin": math.pi / 10800, "deg": math.pi / 180, "rad": 1.0}
-# By the number of shear tracers and the component: the order of the Bessel function, and a label.
+# By the number of fields of spin 2 and the component: the Bessel order, and a label.
 _CORRELATIONS = {
     (2, "plus"): (0, r"\xi_+"),
     (2, "minus"): (4, r"\xi_-"),
@@ -38,7 +42,7 @@ class AngularBinOptions(PairOptions):
     """These options say what the data hold, and on which scales."""
 
     statistic: str | None = option(partial(options.choice, choices=("cl", "xi")), None)
-    angle_unit: str | None = option(partial(options.choice, choices=_RADIANS), None)
+    angle_unit: str | None = option(partial(options.choice, choices=RADIANS), None)
     grid: Sources = option(parse_sources, ())
     edges: Sources = option(parse_sources, ())
 
@@ -64,28 +68,46 @@ class OnAngularBins(Kind):
 
     def __init__(self, settings: AngularBinOptions, request: Request) -> None:
         super().__init__(settings, request)
-        is_xi = _statistic(settings, request) == "xi"
+        kept = request.observed.kept_bins
+        self._observed = request.observed
+        # Unlike a file's own bandpower windows, it may feed a bin from any spectrum.
+        has_own_window = request.has_window and all(x.rows is None for x in request.grids)
+        given = {
+            "window": request.has_window,
+            "pairs": settings.pairs,
+            "angle_unit": settings.angle_unit,
+        }
+        has_own_model = has_own_window and settings.pairs is not None
+        refuse_other_statistics(kept, [key for key in given if given[key]], has_own_model)
+        statistic, basis = statistic_of(settings.statistic, kept)
+        self.facts["statistic"] = f"{statistic} ({basis})"
         self._spectrum, self._points, series = self._entries(settings, request)
-        self.size = len(self._points)
-        self.pairs, self.tracers = pairs_and_tracers(settings, request, series, is_xi)
+        self.size, self._is_xi = len(self._points), statistic == "xi"
+        if settings.pairs is None:
+            series = modelled_series(series, kept, has_own_window)
+        self.pairs, roles, self.tracers = pairs_and_tracers(settings, request, series, self._is_xi)
         self.fingerprints |= fingerprints(
             distributions=np.hstack([[each.z, each.n] for each in self.tracers.values()])
         )
-        self.facts["pairs"] = listing(self.pairs, 100)
-        # For each spectrum, the unit of its angles. None means that the scales are multipoles.
-        self._radians: Array | None = None
+        pairs = self.pairs if settings.pairs else dict.fromkeys(self.pairs)
+        basis = FROM_INPUT if settings.pairs else FROM_FILE
+        self.facts["pairs"] = f"{listing(pairs, 100)} ({basis})"
+        self.facts["tracers"] = listing(
+            (f"{name} is {roles[name].field} ({roles[name].basis})" for name in self.tracers), 100
+        )
+        # For each spectrum, the unit of its angles in radians, or 1 for multipoles.
+        self._units = np.ones(len(series))
         self.coordinate_label = r"$\ell$"
-        if is_xi:
-            self._radians = np.array([_radians(settings, each) for each in series])
-            unit = settings.angle_unit or series[0].coordinate_unit or "arcmin"
-            self.coordinate_label = rf"$\theta$ [{unit}]"
-            self.facts["angles"] = f"in {unit}"
+        if self._is_xi:
+            units = [angle_unit_of(settings.angle_unit, each) for each in series]
+            self._units = np.array([RADIANS[unit] for unit, _ in units])
+            self.coordinate_label = rf"$\theta$ [{units[0][0]}]"
+            self.facts["angles"] = listing(f"in {x} ({basis})" for x, basis in dict.fromkeys(units))
         self.value_labels = [self._label(pair) for pair in self.pairs]
         self._edges = request.reader.vector(settings.edges) if settings.edges else None
-        if self._edges is not None:
-            self.fingerprints |= fingerprints(edges=self._edges)
+        self._stated: Cells | None = None
+        self.facts["bins"] = self._find_extents(settings, request)
         self._window: Array | None = None
-        self._count_kept = len(request.observed.kept)
 
     def restrict(self, rows: Array) -> bool:
         self._kept = rows
@@ -110,32 +132,24 @@ class OnAngularBins(Kind):
         return True
 
     def covariance_components(self) -> Components:
-        return analytic_components(self.binned_spectra(), self._count_kept)
+        return analytic_components(self.binned_spectra(), len(self._observed.kept))
 
     def binned_spectra(self) -> list[BinnedSpectrum]:
         """Say how each spectrum enters the kept bins, through its bin averages and any window."""
         window = self._window
         used = self._kept if window is None else np.flatnonzero(window.any(axis=0))
-        if self._edges is None:
-            low, high = (x[used] for x in inferred_edges(self._points, self._spectrum))
-        else:
-            low, high = between_edges(self._points[used], self._spectrum[used], self._edges)
         spectra = []
-        for number in np.unique(self._spectrum[used]):
-            own, pair = np.flatnonzero(self._spectrum[used] == number), self.pairs[number]
-            own = own[np.argsort(low[own])]
+        for number, cells in self._cells(used):
+            cells, pair = cells.take(np.argsort(cells.low)), self.pairs[number]
             if window is None:
-                rows, weights = own, np.eye(len(own))
+                rows = np.searchsorted(used, list(dict.fromkeys(cells.entry.tolist())))
+                weights = (used[rows, None] == cells.entry) * cells.share
             else:
-                rows = np.flatnonzero(window[:, used[own]].any(axis=1))
-                weights = window[np.ix_(rows, used[own])]
-            order, unit = None, 1.0
-            if self._radians is not None:
-                order = _CORRELATIONS[self._count_shear(pair), pair.component][0]
-                unit = float(self._radians[number])
+                rows = np.flatnonzero(window[:, cells.entry].any(axis=1))
+                weights = window[np.ix_(rows, cells.entry)]
+            order = self._correlation(pair)[0] if self._is_xi else None
             tracers = tuple((name, self.tracers[name]) for name in (pair.first, pair.second))
-            cells = unit * low[own], unit * high[own]
-            spectra.append(BinnedSpectrum(tracers, order, *cells, weights, rows))
+            spectra.append(BinnedSpectrum(tracers, order, cells.low, cells.high, weights, rows))
         return spectra
 
     def _entries(
@@ -153,7 +167,9 @@ class OnAngularBins(Kind):
             if isinstance(settings.pairs, tuple) and len(series) == 1:
                 count = len(grids) or len(settings.pairs)
             grids = grids or [request.reader.vector(settings.grid)] * count
-            series = series if len(series) == count else series[:1] * count
+            if len(series) != count:
+                like = replace(series[0], tracers=(), two_point=TwoPoint())
+                series = [like if settings.pairs else series[0]] * count
         elif request.has_window:
             raise InputError(
                 "`prediction.window` needs `grid`: the multipoles or angles that its columns "
@@ -168,13 +184,57 @@ class OnAngularBins(Kind):
         self.fingerprints = fingerprints(grid=points)
         return np.arange(len(grids)).repeat([len(grid) for grid in grids]), points, series
 
+    def _find_extents(self, settings: AngularBinOptions, request: Request) -> str:
+        """Take the bins' extents from the file unless an option sets them, and say what holds."""
+        kept, rows = request.observed.kept_bins, request.observed.kept
+        weight = "theta" if self._is_xi else "l"
+        if self._edges is not None:
+            self.fingerprints |= fingerprints(edges=self._edges)
+        if request.has_window:
+            return f"through the window ({FROM_INPUT})"
+        if self._edges is not None:
+            edges = between_edges(self._points[rows], self._spectrum[rows], self._edges)
+            warn_if_overruled(kept, *edges, "edges")
+            return f"averaged between `edges`, with weight {weight} ({FROM_INPUT})"
+        if settings.grid:
+            warn_if_overruled(kept, kept.coordinates, kept.coordinates, "grid")
+            return f"not averaged, but evaluated at `grid` ({FROM_INPUT})"
+        cells = with_stated_edges(self._at_points(rows), request.observed, self._is_xi)
+        wide = np.unique(cells.entry[cells.at != self._points[cells.entry]])
+        if not wide.size:
+            return f"not averaged, but evaluated at their coordinates ({BY_DEFAULT})"
+        self._stated = cells
+        self.fingerprints |= fingerprints(cells=np.array([cells.share, cells.low, cells.high]))
+        reason = "`kind: angular` now averages over the bins that the file states"
+        corrected("stated_angular_bins", reason, fingerprinted=True)
+        names = {None: weight, 0: "1", -1: f"1 / {weight}"}
+        weights = {names[request.observed.bins.series_at(row).weight_power] for row in wide}
+        return (
+            f"{len(wide)} of {len(rows)} averaged between their edges, with weight "
+            f"{' or '.join(sorted(weights))} ({FROM_FILE})"
+        )
+
+    def _at_points(self, rows: Array) -> Cells:
+        low, high = inferred_edges(self._points, self._spectrum)
+        return Cells.one_each(rows, low[rows], high[rows], self._points[rows])
+
+    def _cells(self, rows: Array) -> list[tuple[int, Cells]]:
+        """List each spectrum that has entries among `rows`, with their cells in l or in radians."""
+        if self._edges is not None:
+            edges = between_edges(self._points[rows], self._spectrum[rows], self._edges)
+            cells = Cells.one_each(rows, *edges)
+        else:
+            cells = self._stated or self._at_points(rows)
+        owner = self._spectrum[cells.entry]
+        low, high, at = self._units[owner] * [cells.low, cells.high, cells.at]
+        cells = replace(cells, low=low, high=high, at=at)
+        return [(number, cells.take(owner == number)) for number in np.unique(owner)]
+
     def _project(self, rows: Array) -> list[Projection]:
         """Build the projection of each spectrum to its entries among these `rows`."""
-        low = high = self._points[rows]
-        spectrum = self._spectrum[rows]
-        if self._edges is not None:
-            low, high = between_edges(low, spectrum, self._edges)
-        if self._radians is None:
+        spectra = self._cells(rows)
+        low, high = np.hstack([cells.reach for _, cells in spectra])
+        if not self._is_xi:
             if high.max() <= 2:
                 raise InputError(
                     f"The coordinates run up to {high.max():g}, which cannot be multipoles. Set "
@@ -182,7 +242,6 @@ class OnAngularBins(Kind):
                 )
             span = (max(low.min() / 1.05, 2.0), high.max() * 1.05)
         else:
-            low, high = low * self._radians[spectrum], high * self._radians[spectrum]
             if self._points[rows].min() <= 0 or high.max() > math.pi / 4:
                 raise InputError(
                     f"The angles run from {np.degrees(low.min()):.3g} to "
@@ -191,54 +250,32 @@ class OnAngularBins(Kind):
                 )
             span = (1.5, LAST_ARGUMENT / np.maximum(low, high / 10).min())
         projections = []
-        for number in np.unique(spectrum):
-            own, pair = np.flatnonzero(spectrum == number), self.pairs[number]
-            shears = self._count_shear(pair)
-            ells = log_grid(*span, _DENSITY_FOR_SHEAR if shears == 2 else _DENSITY_FOR_GALAXIES)
+        for number, cells in spectra:
+            pair = self.pairs[number]
+            density = _DENSITY_FOR_GALAXIES if GALAXIES in pair.fields else _DENSITY_FOR_SHEAR
+            ells = log_grid(*span, density)
             at = partial(spline_matrix, ells)
-            if self._radians is not None:
-                at = partial(_to_angles, ells, _CORRELATIONS[shears, pair.component][0])
-            projections.append(Projection(pair, ells, own, averaged(at, low[own], high[own], 1)))
+            if self._is_xi:
+                at = partial(_to_angles, ells, self._correlation(pair)[0])
+            entries, adding = cells.adding()
+            # Convergence is the Laplacian of the lensing potential, to which Limber gives l + 1/2.
+            laplacian = (ells * (ells + 1) / (ells + 0.5) ** 2) ** pair.fields.count(CONVERGENCE)
+            matrix = adding @ averaged(at, *cells.reach, 1) * laplacian
+            projections.append(Projection(pair, ells, np.searchsorted(rows, entries), matrix))
         return projections
 
     def _count_shear(self, pair: Pair) -> int:
-        return self.tracers[pair.first].is_shear + self.tracers[pair.second].is_shear
+        """Count the fields of spin 2, which convergence is not."""
+        return pair.fields.count(SHEAR)
+
+    def _correlation(self, pair: Pair) -> tuple[int, str]:
+        return _CORRELATIONS[self._count_shear(pair), pair.component]
 
     def _label(self, pair: Pair) -> str:
-        symbol = "C_l"
-        if self._radians is not None:
-            symbol = _CORRELATIONS[self._count_shear(pair), pair.component][1]
+        symbol = self._correlation(pair)[1] if self._is_xi else "C_l"
         return rf"${symbol}({latex_name(pair.first)}, {latex_name(pair.second)})$"
 
 
 def _to_angles(ells: Array, order: int, angles: Array) -> Array:
     """Build the transform to angles. With l + 1/2, the flat sky comes closest to the sphere."""
     return hankel_matrix(ells + 0.5, angles, order, 1) / (2 * math.pi)
-
-
-def _statistic(settings: AngularBinOptions, request: Request) -> str:
-    """Return cl or xi, as the options or the data's file state it."""
-    series = request.observed.bins.series
-    stated = {DATA_TYPES[each.data_type][0] for each in series if each.data_type in DATA_TYPES}
-    if len(stated) > 1:
-        raise InputError(
-            "`data` holds both spectra and correlation functions. Choose its `data_types`, or "
-            "list it twice, with a `prediction` for each."
-        )
-    if stated and settings.statistic not in (None, *stated):
-        raise InputError(
-            f"`prediction.statistic` is {settings.statistic}, but {series[0].origin} holds "
-            f"{series[0].data_type}. Remove `statistic`."
-        )
-    if not stated and settings.statistic is None:
-        raise InputError("`prediction` needs `statistic`, cl or xi: the data do not say which.")
-    return settings.statistic or stated.pop()
-
-
-def _radians(settings: AngularBinOptions, series: Series) -> float:
-    """Return the unit of the series' angles, in radians."""
-    stated = series.coordinate_unit.lower()
-    unit = settings.angle_unit or next((u for u in _RADIANS if stated.startswith(u)), None)
-    if unit is None and stated:
-        raise InputError(f"{series.origin} has angles in '{stated}'. Set `prediction.angle_unit`.")
-    return _RADIANS[unit or "arcmin"]

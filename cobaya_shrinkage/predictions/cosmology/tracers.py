@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import combinations_with_replacement
 from typing import Any
@@ -14,25 +14,14 @@ from ...common.arrays import Array
 from ...common.errors import InputError, listing
 from ...common.options import option
 from ...inputs.bins.bins import Bins, Series
+from ...inputs.bins.two_point import CONVERGENCE, GALAXIES, SHEAR
 from ...inputs.tables.sources import Source, parse_sources
 from ..base.kind import Request
 from ..base.priors import Gaussian, parse_by_name
 from .distributions import Tracer, read_tracer
+from .pairs import FROM_INPUT, Pair, Role, identify
 
-# SACC's data types: the statistic, how many of the two tracers are shear, and the component.
-DATA_TYPES = {
-    "galaxy_shear_cl_ee": ("cl", 2, ""),
-    "galaxy_shearDensity_cl_e": ("cl", 1, ""),
-    "galaxy_density_cl": ("cl", 0, ""),
-    "cl_ee": ("cl", 2, ""),
-    "cl_0e": ("cl", 1, ""),
-    "cl_e0": ("cl", 1, ""),
-    "cl_00": ("cl", 0, ""),
-    "galaxy_shear_xi_plus": ("xi", 2, "plus"),
-    "galaxy_shear_xi_minus": ("xi", 2, "minus"),
-    "galaxy_shearDensity_xi_t": ("xi", 1, ""),
-    "galaxy_density_xi": ("xi", 0, ""),
-}
+_FIELDS = (SHEAR, CONVERGENCE, GALAXIES)
 
 
 def parse_uncertainty(value: Any, name: str) -> Gaussian:
@@ -59,6 +48,7 @@ class TracerOptions:
     galaxies: Source | None = option(_one_source, None)
     shift: Gaussian | None = option(parse_uncertainty, None)
     calibration: Gaussian | None = option(parse_uncertainty, None)
+    quantity: str | None = option(partial(options.choice, choices=_FIELDS), None)
 
 
 def _parse_tracers(value: Any, name: str) -> dict[str, TracerOptions]:
@@ -68,18 +58,6 @@ def _parse_tracers(value: Any, name: str) -> dict[str, TracerOptions]:
         if each.shear and each.galaxies:
             raise InputError(f"`{name}.{key}` is `shear` or `galaxies`. Make two tracers of it.")
     return tracers
-
-
-@dataclass(frozen=True)
-class Pair:
-    """Two tracers are correlated. `component` is plus or minus for the xi of two shears."""
-
-    first: str
-    second: str
-    component: str = ""
-
-    def __str__(self) -> str:
-        return f"{self.first} x {self.second} {self.component}".strip()
 
 
 def _parse_pairs(value: Any, name: str) -> tuple[Pair, ...] | str:
@@ -107,18 +85,17 @@ class PairOptions:
 
 def pairs_and_tracers(
     settings: PairOptions, request: Request, series: list[Series], is_xi: bool
-) -> tuple[list[Pair], dict[str, Tracer]]:
+) -> tuple[list[Pair], dict[str, Role], dict[str, Tracer]]:
     """Find the pair for each series, from the options or the data's file, and load its tracers."""
     given, bins = settings.tracers or {}, request.observed.bins
     sources = {name: own for name, each in given.items() if (own := each.shear or each.galaxies)}
-    is_shear = {name: given[name].shear is not None for name in sources}
-    if settings.pairs is None:
-        pairs = [_pair_of_series(each) for each in series]
-        is_shear = _shear_by_data_type(series, is_shear)
-    else:
-        pairs = _listed_pairs(settings.pairs, given, bins, len(series))
-        if len(series) == len(bins.series):
-            _check_against_file(pairs, series)
+    roles = {name: Role(SHEAR if given[name].shear else GALAXIES, FROM_INPUT) for name in sources}
+    roles |= {name: Role(x.quantity, FROM_INPUT, True) for name, x in given.items() if x.quantity}
+    listed = None
+    if settings.pairs is not None:
+        listed = _listed_pairs(settings.pairs, given, bins, len(series))
+    pairs, roles = identify(listed, series, roles, is_xi)
+    is_shear = {name: role.field != GALAXIES for name, role in roles.items()}
     names = list(dict.fromkeys(name for pair in pairs for name in (pair.first, pair.second)))
     for name in names:
         if name not in is_shear:
@@ -145,7 +122,7 @@ def pairs_and_tracers(
                 f"There is no n(z) for {name}, {others}. Give it one under "
                 f"`prediction.tracers`: {{{name}: {{shear: nz.txt}}}}, or `galaxies`."
             )
-    return _with_components(pairs, is_shear, is_xi), tracers
+    return pairs, roles, tracers
 
 
 def _listed_pairs(
@@ -173,69 +150,3 @@ def _listed_pairs(
         f"{listing(series.name for series in bins.series)}. List a pair for each, or for each "
         "column, in the same order."
     )
-
-
-def _check_against_file(pairs: Sequence[Pair], series: Sequence[Series]) -> None:
-    """Refuse pairs that contradict the file. Names of the user's own cannot be checked."""
-    stored = {name for each in series for name in each.tracers}
-    for pair, each in zip(pairs, series, strict=True):
-        names = {pair.first, pair.second}
-        if each.tracers and names <= stored and names != set(each.tracers):
-            raise InputError(
-                f"`prediction.pairs` has {pair} for {each.name} of {each.origin}. Remove `pairs`: "
-                "the file says what its series are."
-            )
-
-
-def _with_components(pairs: Sequence[Pair], is_shear: Mapping[str, bool], xi: bool) -> list[Pair]:
-    """Make a pair of shear tracers xi+ at first and xi- when it comes again, unless it says."""
-    seen: list[frozenset[str]] = []
-    named = []
-    for pair in pairs:
-        tracers = frozenset([pair.first, pair.second])
-        has_components = xi and all(is_shear[name] for name in tracers)
-        if pair.component and not has_components:
-            raise InputError(
-                f"`prediction.pairs` has {pair}, but only two shear tracers under `statistic: xi` "
-                "have a plus and a minus. Remove the word."
-            )
-        if has_components and not pair.component:
-            if seen.count(tracers) > 1:
-                raise InputError(
-                    f"`prediction.pairs` has {pair} more than twice. Say which is which, as in "
-                    f"[{pair.first}, {pair.second}, minus]."
-                )
-            pair = replace(pair, component="minus" if tracers in seen else "plus")
-        seen.append(tracers)
-        named.append(pair)
-    return named
-
-
-def _pair_of_series(series: Series) -> Pair:
-    if series.data_type not in DATA_TYPES or len(series.tracers) != 2:
-        remedy = "List a pair of tracers for each series in `prediction.pairs`."
-        if series.data_type:
-            remedy = f"Choose `data_types` in `data` among {listing(DATA_TYPES, 20)}."
-        raise InputError(
-            f"`kind: angular` cannot tell what {series.name} of {series.origin} is. {remedy}"
-        )
-    return Pair(series.tracers[0], series.tracers[1], DATA_TYPES[series.data_type][2])
-
-
-def _shear_by_data_type(series: Sequence[Series], known: Mapping[str, bool]) -> dict[str, bool]:
-    """Say whether each tracer is shear. Files list the two of a cross spectrum in either order."""
-    is_shear = dict(known)
-    for each in sorted(series, key=lambda each: DATA_TYPES[each.data_type][1] == 1):
-        count, (first, second) = DATA_TYPES[each.data_type][1], each.tracers
-        found = [count == 2] * 2
-        if count == 1:
-            # The convention has the galaxies first.
-            shear_first = is_shear.get(first, not is_shear.get(second, each.data_type != "cl_e0"))
-            found = [shear_first, not shear_first]
-        for name, value in zip(each.tracers, found, strict=True):
-            if is_shear.setdefault(name, value) != value:
-                raise InputError(
-                    f"{name} is {'shear' if value else 'galaxies'} in {each.name} of "
-                    f"{each.origin}, but not elsewhere. Give `prediction` `tracers` and `pairs`."
-                )
-    return is_shear

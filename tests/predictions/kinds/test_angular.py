@@ -153,7 +153,7 @@ def test_plus_and_minus_in_one_column_or_in_a_source_each():
         ([blank(ANGLES, 3)["data"]] * 2, [f"{x} {y}" for y in SIGNS for x in pairs]),
     ):
         likelihood = model_with({**blank_of(data, 30), "prediction": own}).likelihood["fit"]
-        assert likelihood._predictor.setup.facts["pairs"] == ", ".join(wanted)
+        assert likelihood._predictor.setup.facts["pairs"] == ", ".join(wanted) + " (from the input)"
 
 
 def test_sacc_file_gives_tracers_pairs_and_windows(tmp_path):
@@ -176,9 +176,8 @@ def test_sacc_file_gives_tracers_pairs_and_windows(tmp_path):
     bare = model_with({**block, "prediction": {"kind": "angular"}})
     warned = [" ".join(each.likelihood["fit"]._predictor.setup.warnings) for each in (model, bare)]
     assert ["holds bandpower windows" in each for each in warned] == [False, True]
-    for pairs in ("all", PAIRS[::-1]):
-        with pytest.raises(LoggedError, match="Remove `pairs`"):
-            model_with({**block, "prediction": {**own, "pairs": pairs}})
+    with pytest.raises(LoggedError, match="Remove `pairs`"):
+        model_with({**block, "prediction": {**own, "pairs": "all"}})
 
 
 def test_cosmosis_file_gives_tracers_pairs_and_the_unit(tmp_path):

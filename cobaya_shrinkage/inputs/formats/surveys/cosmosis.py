@@ -7,6 +7,7 @@ from itertools import count, pairwise, takewhile
 import numpy as np
 
 from ....common.arrays import Array
+from ....common.corrections import corrected
 from ....common.errors import InputError, warn
 from ...bins.bins import Bins, Series, join_bins
 from ...bins.two_point import (
@@ -167,6 +168,9 @@ def _scales(hdu: HDU, numbers: dict[str, Array], size: int) -> tuple[Array, Arra
     scales = numbers.get("ANG")
     if scales is not None and scales.ndim > 1:  # WINDOWS = CLBP: a band's first and last multipole
         (low, high), scales = scales.T, None
+    if scales is None and np.isfinite(low).any():
+        reason = "bins of a CosmoSIS file with edges but no angle now have coordinates"
+        corrected("cosmosis_coordinates", reason, fingerprinted=True)
     if hdu.header.get("WINDOWS") == "LOG_MID":  # the model is wanted there, and not averaged
         return np.sqrt(low * high) if scales is None else scales, unknown, unknown, unit
     return (low + high) / 2 if scales is None else scales, low, high, unit

@@ -72,9 +72,10 @@ def with_meanings(series: Sequence[Series], tracers: Mapping[str, "BaseTracer"])
     """Say what each series is. They must be all of the file's, as some tell of others' tracers."""
     quantities = {name: str(tracer.quantity) for name, tracer in tracers.items()}
     fields = {name: _FIELDS[each] for name, each in quantities.items() if each in _FIELDS}
-    for each in series:
-        if len(alike := set(_PLAIN.get(each.data_type, TwoPoint()).fields)) == 1:
-            fields = dict.fromkeys(each.tracers, alike.pop()) | fields
+    for field in (SHEAR, CONVERGENCE, GALAXIES, SCALAR):
+        for each in series:
+            if _PLAIN.get(each.data_type, TwoPoint()).fields == (field, field):
+                fields = dict.fromkeys(each.tracers, field) | fields
     for name, tracer in tracers.items():
         if hasattr(tracer, "spin"):
             fields.setdefault(name, SHEAR if tracer.spin else SCALAR)

@@ -1,0 +1,121 @@
+"""The scales over which each entry of an angular prediction is averaged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ...common.arrays import Array
+from ...common.errors import warn
+from ...inputs.bins.bins import Bins
+from ...inputs.bins.two_point import top_hat
+from ...inputs.options.data import Observed
+
+# A top hat in angle is cut into cells of this width in the logarithm, within which weights differ
+# too little to matter.
+_STEP = 0.03
+# Edges that agree to this fraction are the same, in files of a few digits.
+_ROUNDING = 1e-3
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Each cell adds a `share` to its `entry`, and reaches from `low` to `high`.
+
+    The model is evaluated `at` one scale, or where that is NaN averaged with weight l or theta.
+    The covariance needs the extent in either case.
+    """
+
+    entry: Array
+    share: Array
+    low: Array
+    high: Array
+    at: Array
+
+    @classmethod
+    def one_each(cls, entries: Array, low: Array, high: Array, at: Array | None = None) -> "Cells":
+        """Make a single cell for each entry."""
+        ones = np.ones(len(entries))
+        return cls(entries, ones, low, high, np.nan * ones if at is None else at)
+
+    @property
+    def reach(self) -> Array:
+        """The lowest and the highest scale at which each cell needs the model."""
+        return np.where(np.isnan(self.at), [self.low, self.high], self.at)
+
+    def take(self, chosen: Array) -> "Cells":
+        """Keep these cells."""
+        return Cells(*(each[chosen] for each in vars(self).values()))
+
+    def adding(self) -> tuple[Array, sparse.csr_array]:
+        """Return the entries, and the matrix that adds up their cells."""
+        entries, places = np.unique(self.entry, return_inverse=True)
+        return entries, sparse.csr_array((self.share, (places, np.arange(len(places)))))
+
+
+def with_stated_edges(points: Cells, observed: Observed, is_xi: bool) -> Cells:
+    """Replace the cell of each kept bin by those of its extent, where the data's file states it."""
+    kept, parts = observed.kept_bins, []
+    stated = usable_edges(kept)
+    for position in np.flatnonzero(stated):
+        power = kept.series_at(position).weight_power
+        for weight, low, high in _before_rebinning(observed, position):
+            share, *extent = _pieces(low, high, power, is_xi)
+            parts.append((np.full(len(share), observed.kept[position]), weight * share, *extent))
+    parts.append(tuple(vars(points.take(~stated)).values()))
+    return Cells(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def usable_edges(bins: Bins) -> Array:
+    """Say which bins have edges that the file states, and warn of any that cannot be theirs."""
+    low, high, scales = bins.low, bins.high, bins.coordinates
+    stated = np.isfinite(low) & np.isfinite(high)
+    slack = _ROUNDING * np.abs(scales)
+    fits = (low >= 0) & (low < high) & (low - slack <= scales) & (scales <= high + slack)
+    wrong = np.flatnonzero(stated & ~fits & ~((low == scales) & (high == scales)))
+    if wrong.size:
+        first = wrong[0]
+        warn(
+            f"The file gives {bins.describe(first)} the edges {low[first]:g} and {high[first]:g}, "
+            f"but its coordinate is {scales[first]:g}. So its series is evaluated at the "
+            "coordinates. Check the `coordinate` of `data`, or give `prediction.edges`."
+        )
+    return stated & fits & ~np.isin(bins.series_of, bins.series_of[wrong])
+
+
+def warn_if_overruled(kept: Bins, low: Array, high: Array, option: str) -> None:
+    """Warn if an option of the user's sets other bins than those that the file states."""
+    same = np.isclose([low, high], [kept.low, kept.high], rtol=_ROUNDING, atol=0).all(axis=0)
+    is_top_hat = np.array([each.weight_power is not None for each in kept.series])[kept.series_of]
+    for first in np.flatnonzero((kept.low < kept.high) & (is_top_hat | ~same))[:1]:
+        series = kept.series_at(first)
+        warn(
+            f"`prediction.{option}` overrules the {'top hats' if is_top_hat[first] else 'edges'} "
+            f"in {series.origin}, where a bin of {series.name} runs from {kept.low[first]:g} to "
+            f"{kept.high[first]:g}. Remove `{option}` unless the file is wrong."
+        )
+
+
+def _before_rebinning(observed: Observed, position: np.integer) -> Array:
+    """List the weight and the edges of each bin of the file that went into a kept bin."""
+    kept = observed.kept_bins
+    flattening = observed.flattenings[kept.series_at(position).part]
+    if (rebinning := flattening.rebinning) is None:
+        return np.array([[1, kept.low[position], kept.high[position]]])
+    group = rebinning.groups[np.argmax(rebinning.bins.places == kept.places[position])]
+    weights, fine = rebinning.weights[group], flattening.stored
+    return np.column_stack([weights / weights.sum(), fine.low[group], fine.high[group]])
+
+
+def _pieces(low: float, high: float, power: int | None, is_xi: bool) -> tuple[Array, ...]:
+    """Give the shares, edges and scales of the cells of one bin, whose weight is x^power."""
+    if power is None:
+        return np.ones(1), np.array([low]), np.array([high]), np.array([np.nan])
+    if not is_xi:
+        ells, shares = top_hat(low, high, power)
+        if ells.size:
+            return shares, ells - 0.5, ells + 0.5, ells
+    start = max(low, _ROUNDING * high)
+    edges = np.geomspace(start, high, 2 + int(np.log(high / start) / _STEP))
+    shares = np.diff(np.log(edges) if power == -1 else edges ** (power + 1))
+    return shares / shares.sum(), edges[:-1], edges[1:], np.nan * shares
