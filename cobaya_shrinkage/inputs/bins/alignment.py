@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...common.corrections import corrected
 from ...common.errors import InputError, listing, warn
 from .bins import Bins, Series
 from .pairing import BY_POSITION, pair_by_coordinates
+from .units import conversion
 
 # The positions of the bins under each label, column by column. Unlabelled bins are under "".
 Groups = dict[str, list[Array]]
@@ -53,11 +55,12 @@ def align(data: Bins, other: Bins, name: str, if_sizes_differ: str = "") -> Arra
     only position could pair, and that are not equally many.
     """
     try:
-        order = _align_parts(data, other, name)
+        order = _align_parts(data, _on_scale_of(data, other, name), name)
     except _OtherSize as error:
         raise InputError(if_sizes_differ or str(error)) from None
     if len(data) == len(other) and not np.array_equal(order, np.arange(len(data))):
         note_pairing_by_label(name)
+    _warn_of_other_branches(data, other.take(order), name)
     return order
 
 
@@ -65,6 +68,54 @@ def note_pairing_by_label(name: str) -> None:
     """Note the correction for an option whose labels gave another order than its positions."""
     reason = f"`{name}` is now paired with `data` by its labels, not by position"
     corrected("aligned_by_label", reason, fingerprinted=True)
+
+
+def value_factors(data: Bins, paired: Bins, name: str, power: int = 1) -> Array:
+    """Give the factor that takes each value of `paired` to the unit of the data's bin there.
+
+    The values of a covariance have that unit to the `power` 2.
+    """
+    factors = np.ones(len(data))
+    for ours, members in data.by_series():
+        wanted = ours.value_unit if power == 1 else f"({ours.value_unit})^{power}"
+        for number in np.unique(paired.series_of[members]) if ours.value_unit else ():
+            theirs = paired.series[number]
+            factor = conversion(theirs.value_unit or wanted, wanted)
+            factors[members[paired.series_of[members] == number]] = factor or 1
+            if factor is None:
+                warn(
+                    f"`{name}` is in {theirs.value_unit}, and `data` in {ours.value_unit}, which "
+                    "no fixed factor converts. Save both in one unit, or if a heading is wrong, "
+                    f"give `{name}` the key `align: false`."
+                )
+    if (factors != 1).any():
+        corrected(
+            "value_units", f"`{name}` is now converted to the unit of `data`", fingerprinted=True
+        )
+    return factors
+
+
+def _on_scale_of(data: Bins, other: Bins, name: str) -> Bins:
+    """Convert coordinates to the data's unit, unless they then fit the data's less well."""
+    coordinates, tags = other.coordinates.copy(), dict(other.tags)
+    for theirs, members in other.by_series():
+        for ours in data.series if theirs.coordinate_unit else ():
+            factor = conversion(theirs.coordinate_unit, ours.coordinate_unit)
+            if factor is None:
+                continue
+            if factor == 1:
+                break
+            if np.isclose(coordinates[members, None], data.coordinates, rtol=1e-3).any(1).all():
+                warn(
+                    f"`{name}` has the coordinates of `data`, but calls them "
+                    f"{theirs.coordinate_unit} and not {ours.coordinate_unit}. The unit of `data` "
+                    "counts; check it."
+                )
+            else:
+                coordinates[members] *= factor
+                tags.pop(theirs.coordinate_name.casefold(), None)
+            break
+    return replace(other, coordinates=coordinates, tags=tags)
 
 
 def _align_parts(data: Bins, other: Bins, name: str) -> Array:
@@ -81,7 +132,8 @@ def _align_parts(data: Bins, other: Bins, name: str) -> Array:
 
 
 def _align(data: Bins, other: Bins, name: str) -> Array:
-    groupings: list[Callable[[Bins], Groups]] = [partial(_groups, labelling=x) for x in _LABELLINGS]
+    labellings = _labellings(data, other)
+    groupings: list[Callable[[Bins], Groups]] = [partial(_groups, labelling=x) for x in labellings]
     for grouped in (*groupings, _by_word):
         wanted, found = grouped(data), grouped(other)
         shared = [label for label in wanted if label and label in found]
@@ -92,6 +144,32 @@ def _align(data: Bins, other: Bins, name: str) -> Array:
                 raise _unmatched(data, other, wanted, found, name)
             break
     return _by_multipole_or_position(data, other, name)
+
+
+def _labellings(data: Bins, other: Bins) -> tuple[Labelling, ...]:
+    """Put first, for two trees, the labels that both have: they may hang or be nested otherwise."""
+    if not all(series.branches for bins in (data, other) for series in bins.series):
+        return _LABELLINGS
+    ours, theirs = ({y for x in bins.series for y in x.table.split("/")} for bins in (data, other))
+
+    def shared_labels(series: Series) -> str:
+        words = [word for word in series.table.split("/") if word in ours and word in theirs]
+        # Only their places tell numbers apart.
+        return "/".join(sorted(words, key=lambda word: "" if word.isdigit() else word))
+
+    return (shared_labels, *_LABELLINGS)
+
+
+def _warn_of_other_branches(data: Bins, paired: Bins, name: str) -> None:
+    for one, two in sorted(set(zip(data.series_of, paired.series_of, strict=True))):
+        ours, theirs = set(data.series[one].branches), set(paired.series[two].branches)
+        if ours - theirs and theirs - ours:
+            warn(
+                f"`{name}` has no branch {data.series[one].table}, and gives "
+                f"{paired.series[two].table} for it. Choose the same in both with `key`. "
+                + BY_POSITION
+            )
+            return
 
 
 def _by_multipole_or_position(data: Bins, other: Bins, name: str) -> Array:
@@ -171,7 +249,7 @@ def _rest_is_positional(data: Bins, other: Bins, wanted: Groups, found: Groups, 
 
 def _labels_cross_parts(data: Bins, other: Bins) -> bool:
     """Say whether some label belongs to another source in `other` than in `data`."""
-    for labelling in _LABELLINGS:
+    for labelling in _labellings(data, other):
         ours, theirs = (
             {(labelling(series).casefold(), series.part) for series in bins.series}
             for bins in (data, other)

@@ -35,9 +35,11 @@ class Series:
     part: int = 0
     column: int = 0
     place_name: str = "row"
-    # What the file calls it: the unit, group or key that holds it, and its own name there.
+    # What the file calls it: the HDU, group or key that holds it, and its own name there.
     table: str = ""
     label: str = ""
+    # In a tree, the labels that lead to it, without the plain groups that hold the tree.
+    branches: tuple[str, ...] = ()
     # The label comes from a comment that may only look like a row of names.
     label_is_doubtful: bool = False
     # The user chose the column by that name.

@@ -1,8 +1,13 @@
 """What the readers of files that hold several arrays share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from ...common.errors import InputError, listing
+from ..bins.bins import Series
 from ..tables.sources import Source
 
 # Where TreeCorr, CosmoSIS and Euclid keep a covariance, and TreeCorr its measurement.
@@ -19,6 +24,17 @@ def refuse_keys(source: Source, keys: Iterable[str], origin: str, kind: str) -> 
 def refuse_choice_of_spectra(source: Source, origin: str) -> None:
     """Refuse `data_types` and `tracers` for a file that does not describe its spectra."""
     refuse_keys(source, ("data_types", "tracers"), origin, "not read as a SACC or CosmoSIS file")
+
+
+def with_redshift(cards: Mapping[str, object]) -> Callable[[Series], Series]:
+    """Make a table's `describe` from cards or attributes that may hold the effective redshift."""
+    for name in cards:
+        if name.casefold() in ("z_eff", "zeff"):
+            value = np.ravel(np.asarray(cards[name]))
+            # euclidlib writes 0 where it knows none.
+            if value.size == 1 and value.dtype.kind in "if" and value[0] > 0:
+                return partial(replace, redshift=float(value[0]))
+    return replace
 
 
 def pick_key(names: Sequence[str], source: Source, origin: str) -> str:

@@ -76,6 +76,13 @@ def capitalised_columns(hdu: HDU, origin: str) -> dict[str, Array]:
     return {name.upper(): cells for name, cells in columns_of(hdu, origin).items()}
 
 
+def units_of(hdu: HDU) -> dict[str, str]:
+    """Give the units that the columns state, by name, or that of an image under no name."""
+    if hdu.is_image:
+        return {"": str(hdu.header.get("BUNIT", ""))}
+    return {column.name: column.unit for column in hdu.columns if column.unit}
+
+
 def _is_null(raw: Array, cells: Array, column: "fits.Column") -> Array:
     if raw.dtype.kind == "S":
         return np.isin(np.char.strip(raw), [b"", str(column.null).strip().encode()])

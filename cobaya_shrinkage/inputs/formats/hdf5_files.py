@@ -1,11 +1,13 @@
 """HDF5 files: a data set, or a group whose data sets are columns."""
 
-from collections import Counter
+from collections import ChainMap, Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...common.arrays import Array
 from ...common.errors import InputError, listing
@@ -13,7 +15,7 @@ from ...common.extras import import_extra
 from ..tables.limits import check_header, check_shape, numbers_in
 from ..tables.sources import Source
 from ..tables.table import Table
-from .containers import pick_key, refuse_choice_of_spectra
+from .containers import pick_key, refuse_choice_of_spectra, with_redshift
 from .memory import table_of, table_of_columns
 from .surveys import lsstypes
 from .surveys.sacc_files import check_sacc_size, read_sacc
@@ -39,6 +41,8 @@ def read_hdf5(path: Path, origin: str, source: Source) -> Table:
             table = _read_group(item, origin, source)
         else:
             table = table_of(_read(item, origin, source), origin, source)
+            table = replace(table, units=_units(item, table.heading))
+        table = replace(table, describe=with_redshift(ChainMap(item.attrs, file.attrs)))
     is_named = source.key is not None or source.wants_covariance
     return replace(table, name=key) if is_named else table
 
@@ -101,7 +105,21 @@ def _read_group(group: "Group", origin: str, source: Source) -> Table:
     }
     keeps_order = bool(group.id.get_create_plist().get_link_creation_order())
     table = table_of_columns(arrays, origin, source)
-    return replace(table, is_ordered=keeps_order and len(columns) == len(members))
+    units = {name: _units(members[name], [name]).get(name, "") for name in columns}
+    edges = {
+        name: sliding_window_view(item[()], 2) if item.ndim == 1 else item[()]
+        for name, item in members.items()
+        if name.casefold().endswith("edges") and item.shape in ((length + 1,), (length, 2))
+    }
+    is_ordered = keeps_order and len(columns) == len(members)
+    return replace(table, is_ordered=is_ordered, units=units, edges=edges)
+
+
+def _units(item: "Dataset", names: Sequence[str]) -> dict[str, str]:
+    """Read a data set's units, if it has one for each of these columns or for its bare array."""
+    key = next((key for key in item.attrs if key.casefold() in ("unit", "units")), None)
+    units, names = lsstypes.texts(item.attrs[key]) if key else [], names or [""]
+    return dict(zip(names, units, strict=True)) if len(units) == len(names) else {}
 
 
 def _read(item: "Dataset", origin: str, source: Source | None = None) -> Array:

@@ -22,12 +22,20 @@ def read_inline(source: Source) -> Table:
         if isinstance(content, Mapping):
             columns = {str(name): np.asanyarray(cells) for name, cells in content.items()}
             index = columns.pop("").tolist() if "" in columns else None
-            return replace(table_of_columns(columns, origin, source), row_names=index)
+            table = table_of_columns(columns, origin, source)
+            return replace(table, row_names=index, units=_astropy_units(source.content))
         return table_of(np.asanyarray(content), origin, source)
     except InputError:
         raise
     except ValueError:
         raise InputError(f"The rows of {origin} differ in length.") from None
+
+
+def _astropy_units(content: object) -> dict[str, str]:
+    columns = getattr(content, "columns", None)
+    if not isinstance(columns, Mapping):
+        return {}
+    return {name: str(getattr(column, "unit", "")) for name, column in columns.items()}
 
 
 def as_columns(content: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError, listing, warn
-from ..bins.alignment import align
+from ..bins.alignment import align, value_factors
 from ..bins.bins import Bins, join_bins
 from ..options.data import Observed
 from ..reading.reader import Reader
@@ -60,7 +60,9 @@ def read_mocks(sources: Sources, observed: Observed, reader: Reader) -> Mocks:
                 "`columns` by name, or save the data as the mocks are saved."
             )
         values = parts[0] if len(parts) == 1 else np.hstack(parts)
-        pieces.append((mocks, values if np.array_equal(order, bins.indices) else values[:, order]))
+        values = values if np.array_equal(order, bins.indices) else values[:, order]
+        factors = value_factors(observed.bins, bins.take(order), "mocks")
+        pieces.append((mocks, values * factors if (factors != 1).any() else values))
     check_sims(count, "`mocks`")
     values = pieces[0][1]
     if len(pieces) > 1:

@@ -178,7 +178,8 @@ def _signature(table: Table, source: Source, number: int) -> tuple:
         return (number,)
     named = [tuple(table.find(name)) for name in source.column_names]
     labels = [tuple(words) for words in table.words.values()]
-    return (table.values.shape, tuple(table.heading), table.undecided, *named, *labels)
+    units = [table.unit(j) for j in range(table.width)] if table.heading else [table.unit(0)]
+    return (table.values.shape, tuple(table.heading), table.undecided, *named, *labels, *units)
 
 
 def _batches(

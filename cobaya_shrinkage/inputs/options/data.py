@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError
-from ..bins.alignment import align
+from ..bins.alignment import align, value_factors
 from ..bins.bins import Bins, join_bins
 from ..bins.series import with_labels
 from ..reading.flattening import Flattening, apply_transpose, flattening_of
@@ -100,7 +100,8 @@ def load_like_data(sources: Sources, observed: Observed, reader: Reader) -> Arra
             f"`{role}` has {len(values)} values, but `data` has {observed.size} bins. Give one "
             "for each bin before `select`, or one for all."
         )
-        values = values[align(observed.bins, bins, role, if_sizes_differ)]
+        order = align(observed.bins, bins, role, if_sizes_differ)
+        values = values[order] * value_factors(observed.bins, bins.take(order), role)
     values = values[observed.kept]
     if not np.isfinite(values).all():
         bad = np.flatnonzero(~np.isfinite(values))[0]

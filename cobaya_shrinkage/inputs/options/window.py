@@ -206,8 +206,10 @@ def _from_table(table: Table, source: Source, rows: int | None) -> Window:
         return Window(matrix, bins)
     points = table.columns([axis])[:, 0]
     if not source.transpose:
-        return Window(matrix, replace(bins, coordinates=points))
-    grids = (Grid(each, stated=stated) for each in np.split(points, restarts(points)))
+        series = tuple(replace(each, coordinate_unit=table.unit(axis)) for each in bins.series)
+        return Window(matrix, replace(bins, series=series, coordinates=points))
+    unit = table.unit(axis)
+    grids = (Grid(each, stated=stated, unit=unit) for each in np.split(points, restarts(points)))
     return Window(matrix, bins, tuple(grids))
 
 

@@ -13,8 +13,10 @@ from ..bins.bins import ENTRY, Bins, Series, is_coordinate_name, join_bins
 from ..bins.pairing import BY_POSITION
 from ..bins.rebinning import Rebinning
 from ..bins.series import split_at_restarts
+from ..bins.units import unit_in
 from ..tables.sources import Column, Source
 from ..tables.table import Table
+from .headings import edges_in, statistic_named, stem_of
 
 # What libraries call a column that has no name.
 _NO_NAME = re.compile(r"(?:col(?:umn)?[ _]?|f|unnamed: )?\d*", re.I)
@@ -112,12 +114,16 @@ def columns_as_in(data: Sequence[Flattening], table: Table, role: str) -> list[s
 def bins_of_names(names: Sequence[str] | None, size: int, table: Table, source: Source) -> Bins:
     """Make the bins of an axis along which each has a name. P0[3] is the fourth bin of P0."""
     if not names or all(_NO_NAME.fullmatch(name) for name in names):
-        return Bins.of([Series("value", table.origin, table=table.name)], np.zeros(size))
+        whole = Series("value", table.origin, table=table.name, value_unit=table.unit(-1))
+        return Bins.of([whole], np.zeros(size))
     entries = [_ENTRY.fullmatch(name) for name in names]
     labels = [entry[1] if entry else name for entry, name in zip(entries, names, strict=True)]
     numbers = {label: i for i, label in enumerate(dict.fromkeys(labels))}
     like = _series_in(table, source)
-    named = [replace(like, name=label, label=label, column=i) for label, i in numbers.items()]
+    units = {x: unit_in(table.units.get(x, x)) for x in numbers}
+    named = [
+        replace(like, name=x, label=x, column=i, value_unit=units[x]) for x, i in numbers.items()
+    ]
     bins = Bins.of(named, np.array([numbers[label] for label in labels]), words=names)
     if not any(entries):
         return bins
@@ -182,7 +188,8 @@ def _bins_of_vector(table: Table, source: Source) -> Bins:
     size, in_a_row = table.values.size, table.width > 1
     named = in_a_row and table.heading and not all(map(_NO_NAME.fullmatch, table.heading))
     words = table.heading if named else None
-    bins = Bins.of([_series_in(table, source)], np.zeros(size), words=words)
+    series = replace(_series_in(table, source), value_unit="" if named else table.unit(0))
+    bins = Bins.of([series], np.zeros(size), words=words)
     return _placed(bins, table, np.zeros(size, int) if in_a_row else np.arange(size))
 
 
@@ -202,13 +209,20 @@ def _of_columns(
     if coordinate is not None:
         rows = _with_coordinate(rows, cells[:, coordinate], names[coordinate])
         markers.append(coordinate)
+        if table.rows is None:
+            low, high = edges_in(table, names, coordinate)
+            series = replace(rows.series[0], coordinate_unit=table.unit(coordinate))
+            rows = replace(rows, series=(series,), low=low, high=high)
     elif source.coordinate is False and source.subject == "mocks":
         rows = replace(_with_coordinate(rows, np.full(count, np.nan), ""), tags={})
         markers = []
     rows = _placed(rows, table, np.arange(count))
     if source.columns and all(isinstance(column, str) for column in source.columns):
         rows = replace(rows, series=tuple(replace(s, label_was_asked=True) for s in rows.series))
-    parts = [_column_of(rows, names[j], _label(names[j], source), len(columns)) for j in columns]
+    if table.rows is None:
+        parts = [_plain_column(rows, table, j, names[j], source) for j in columns]
+    else:
+        parts = [_described_column(rows, names[j], len(columns)) for j in columns]
     bins = join_bins(parts, as_one_part=True)
     heading = names if table.heading else ()
     return Flattening(bins, heading, table.width, columns, coordinate, markers)
@@ -223,10 +237,24 @@ def _column_names(table: Table, source: Source) -> list[str]:
     return names
 
 
-def _column_of(rows: Bins, name: str, label: str, n_columns: int) -> Bins:
-    if not rows.series[0].format:
-        series = replace(rows.series[0], name=name, label=label)
-        return split_at_restarts(replace(rows, series=(series,)))
+def _plain_column(rows: Bins, table: Table, column: int, name: str, source: Source) -> Bins:
+    """Make the bins of one column. Its runs may have their multipoles in a column beside it."""
+    whole = replace(rows.series[0], name=name, label=_label(name, source))
+    statistic = "" if whole.label_is_doubtful else statistic_named(name)
+    whole = replace(whole, value_unit=table.unit(column), statistic=statistic)
+    if name == "corr(theta)":  # pycorr's angles are always in degrees
+        whole = replace(whole, coordinate_unit="deg")
+    bins = split_at_restarts(replace(rows, series=(table.describe(whole),)))
+    ells = next((values for tag, values in bins.tags.items() if stem_of(tag) == "l"), None)
+    if ells is None or stem_of(whole.coordinate_name) not in ("k", "s"):
+        return bins
+    runs = [(series, set(ells[members].tolist())) for series, members in bins.by_series()]
+    if not all(len(own) == 1 and own <= set(range(10)) for _, own in runs):
+        return bins
+    return replace(bins, series=tuple(replace(each, ell=int(own.pop())) for each, own in runs))
+
+
+def _described_column(rows: Bins, name: str, n_columns: int) -> Bins:
     if n_columns == 1:
         return rows
     return replace(rows, series=tuple(replace(s, name=f"{s.name} {name}") for s in rows.series))

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 from ...common.arrays import Array
 from ...common.errors import InputError
-from ..bins.alignment import align
+from ..bins.alignment import align, value_factors
 from ..bins.bins import Bins, join_bins
 from ..tables.entries import matrix_from_entries
 from ..tables.limits import check_shape
@@ -57,10 +57,15 @@ def read_matrix(
     if len(bins) > size and len(bins) % size == 0:
         rebin = f"`rebin: {{factor: {len(bins) // size}}}`"
         if_sizes_differ += f" If its bins are coarser, give `data` {rebin}."
-    rows = align(bins, join_bins(labels), role, if_sizes_differ)[kept]
+    stored = join_bins(labels)
+    rows = align(bins, stored, role, if_sizes_differ)[kept]
     check_shape((size, size), f"`{role}`")
     matrix = blocks[0] if len(blocks) == 1 else block_diag(*blocks)
-    return StoredMatrix(matrix[np.ix_(rows, rows)], origin, tables[0].stored_rows or size)
+    matrix = matrix[np.ix_(rows, rows)]
+    if tables[0].units.get(""):  # beside the name of a bin, a unit is that of the bin
+        scale = np.sqrt(value_factors(bins.take(kept), stored.take(rows), role, power=2))
+        matrix = matrix * scale * scale[:, None]
+    return StoredMatrix(matrix, origin, tables[0].stored_rows or size)
 
 
 def _read_block(source: Source, table: Table) -> tuple[Array, Bins]:

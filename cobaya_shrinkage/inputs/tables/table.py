@@ -1,15 +1,17 @@
 """What every reader returns: numbers, with what the file says about them."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError, listing
-from ..bins.bins import Bins, Grid
+from ..bins.bins import Bins, Grid, Series
+from ..bins.units import unit_in
 from .sources import Column, Source
 
 # An imaginary part is negligible below these fractions of its real part, or of the largest one.
@@ -32,7 +34,7 @@ class Table:
     words: dict[int, list[str]] = field(default_factory=dict)
     # Labels of the rows that stand in no column.
     row_names: list[str] | None = None
-    # The unit, group or key that holds it.
+    # The HDU, group or key that holds it.
     name: str = ""
     # False for an HDF5 group, whose columns have names but no order.
     is_ordered: bool = True
@@ -45,6 +47,12 @@ class Table:
     undecided: frozenset[int] = frozenset()
     # The lines of text above the table.
     header: Sequence[str] = ()
+    # Units that stand apart from the names of the columns. That of a bare array is under "".
+    units: Mapping[str, str] = field(default_factory=dict)
+    # The rows' lower and upper edges where they stand in no column, under a name like k_edges.
+    edges: Mapping[str, Array] = field(default_factory=dict)
+    # It adds what the file's cards or attributes say to the series of a column.
+    describe: Callable[[Series], Series] = replace
 
     @property
     def width(self) -> int:
@@ -74,6 +82,20 @@ class Table:
         if nameless and np.array_equal(self.values[..., 0], np.arange(len(self.values))):
             aside.add(0)
         return [j for j in range(self.width) if j not in aside and j not in self.words]
+
+    def unit(self, column: int) -> str:
+        """Find a column's unit: apart from its name, in brackets after it, or in a row below."""
+        if not self.heading or not self.heading[column]:
+            return unit_in(self.units.get("", ""))
+        name = self.heading[column]
+        texts = [self.units.get(name.partition("[")[0], ""), name]
+        after = rf"(?<![\w(]){re.escape(name)}(?:\(\w\))? *(\[.*?\]|\((?:[^()]|\(.*?\))*\)\S*)"
+        in_ecsv = rf"name: {re.escape(name)}, unit: ([^,}}]*)"
+        for line in reversed(self.header):
+            if name in line and (match := re.search(after, line) or re.search(in_ecsv, line)):
+                texts.append(match[1].rstrip(",;|\"'"))
+        below = (names[column] for names in self.headings())
+        return next(filter(None, map(unit_in, chain(texts, below))), "")
 
     def place(self, row: int) -> str:
         """Name the file and the line or row that holds this row."""
@@ -155,6 +177,7 @@ class Table:
             is_ordered=True,
             undecided=frozenset(),
             header=(),
+            edges={},
         )
 
     def in_real_numbers(self, source: Source) -> "Table":

@@ -1,4 +1,4 @@
-"""Euclid's galaxy clustering products: a covariance with a row for each entry, and windows."""
+"""Euclid's galaxy clustering products: multipoles, their covariance in rows, and windows."""
 
 from dataclasses import replace
 
@@ -7,17 +7,34 @@ import numpy as np
 from ....common.arrays import Array
 from ....common.errors import InputError, warn
 from ...bins.bins import Bins, Grid, Series
+from ...bins.units import unit_in
 from ...tables.entries import matrix_from_entries
 from ...tables.table import Table
-from ..fits_hdus import HDU, capitalised_columns
+from ..fits_hdus import HDU, capitalised_columns, units_of
 from ..memory import table_of
 
 _WINDOW_HDUS = ("BINS_OUTPUT", "BINS_INPUT", "MIXING_MATRIX")
 
 
+def described(table: Table, hdu: HDU) -> Table:
+    """Add to a plain table what its cards say, if it is one of Euclid's measurements."""
+    header = hdu.header
+    if str(header.get("TELESCOP")).strip().upper() != "EUCLID":
+        return table
+    matter = header.get("OMEGA_M", header.get("OMEGA_M0"))
+
+    def describe(series: Series) -> Series:
+        series = replace(table.describe(series), fiducial_matter=matter, ell=series.multipole)
+        if str(header.get("STAT")).startswith("TWO_DIM"):
+            return replace(series, statistic="a correlation function in two dimensions")
+        return series
+
+    return replace(table, describe=describe)
+
+
 def is_covariance(hdu: HDU) -> bool:
     """Say whether a table has the columns of Euclid's covariances."""
-    names = {name.upper() for name in hdu.columns.names}
+    names = set() if hdu.is_image else {name.upper() for name in hdu.columns.names}
     scales = {"KI", "KJ"} <= names or {"SI", "SJ"} <= names
     return scales and {"MULTIPOLE-I", "MULTIPOLE-J", "COVARIANCE"} <= names
 
@@ -59,7 +76,12 @@ def read_window(hdus: list[HDU], origin: str) -> Table:
     by_name = {hdu.name.upper(): hdu for hdu in hdus}
     measured, theory, blocks = (_numbers(by_name[name], origin) for name in _WINDOW_HDUS)
     k = measured["K"].ravel()
-    grids = [Grid(theory[f"KP{i}"].ravel(), i) for i in range(9) if f"KP{i}" in theory]
+    units = {name.upper(): unit_in(x) for name, x in units_of(by_name["BINS_INPUT"]).items()}
+    grids = [
+        Grid(theory[f"KP{i}"].ravel(), i, unit=units.get(f"KP{i}", ""))
+        for i in range(9)
+        if f"KP{i}" in theory
+    ]
     ells = [i for i in range(9) if f"W{i}0" in blocks]
     try:
         matrix = np.block(

@@ -1,5 +1,6 @@
 """The HDF5 files of lsstypes (DESI): trees of spectra, and covariances and windows over them."""
 
+from collections import ChainMap
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -8,34 +9,54 @@ import numpy as np
 
 from ....common.arrays import Array
 from ....common.errors import InputError, listing
-from ...bins.bins import Bins, Grid, Series
+from ...bins.bins import CORRELATION, POWER, Bins, Grid, Series, join_bins
 from ...tables.limits import check_bins, check_header
 from ...tables.sources import Source
 from ...tables.table import Table
+from ..containers import with_redshift
 from ..memory import table_of, table_of_columns
 
 if TYPE_CHECKING:
     from h5py import Dataset, Group
 
 Leaves = dict[str, "Group"]
+# Where a GaussianLikelihood keeps its parts.
+_PARTS = {"covariance": "covariance", "target": "covariance", "window": "window"}
+# By a word in the name of a leaf's class. Any other is known by its coordinates.
+_CLASSES = {"wedge": "a wedge in mu", "mesh3": "a three-point statistic"}
+_AXES = {
+    ("k",): POWER,
+    ("s",): CORRELATION,
+    ("rp",): "the projected correlation function w_p",
+}
 
 
 def read(file: "Group", origin: str, source: Source) -> Table | None:
     """Read the tree or the matrix that the file or its `key` holds, or return None for neither."""
     key = str(source.key).strip("/") if source.key is not None else ""
-    if source.wants_covariance or source.subject == "window":
+    if not key and "value" not in file and _is_node(file.get("observable")):
+        key = _PARTS.get(source.subject, "observable")
+    if source.subject in _PARTS:
         # The key may name the matrix, its values, or the branch of its rows that is wanted.
         place, _, branch = f"/{key}".removesuffix("/value").partition("/observable")
         matrix = file.get(place or "/")
         if hasattr(matrix, "keys") and "value" in matrix and _is_node(matrix.get("observable")):
             return _read_matrix(matrix, branch.strip("/"), origin, source)
     node = file.get(key or "/")
-    if not _is_node(node) or "labels_values" not in node:
+    if not _is_node(node):
+        return None
+    is_leaf = "labels_values" not in node
+    if is_leaf and not all(name in node for name in ("value", *source.column_names)):
         return None
     leaves = dict(_leaves(node, key))
     bins = _bins(leaves, origin)
-    names = dict.fromkeys(["value", bins.series[0].coordinate_name, *source.column_names])
-    columns = {name: _joined(leaves, name, origin) for name in names if name}
+    axes = [series.coordinate_name for series in bins.series if series.coordinate_name]
+    columns = {
+        name: bins.coordinates if name in axes else _joined(leaves, name, origin)
+        for name in ["value", *axes[:1], *source.column_names]
+    }
+    if is_leaf and source.columns:  # cuts may then call it by its column, as in a plain group
+        bins = replace(bins, series=(replace(bins.series[0], name=str(source.columns[0])),))
     return replace(table_of_columns(columns, origin), rows=bins)
 
 
@@ -63,7 +84,8 @@ def _read_matrix(matrix: "Group", branch: str, origin: str, source: Source) -> T
 
 
 def _is_node(item: "Group | Dataset") -> bool:
-    return hasattr(item, "keys") and ("labels_values" in item or "coords_names" in item)
+    marks = ("labels_values", "coords_names", "values_names")
+    return hasattr(item, "keys") and any(mark in item for mark in marks)
 
 
 def _leaves(node: "Group", path: str) -> Iterator[tuple[str, "Group"]]:
@@ -71,23 +93,42 @@ def _leaves(node: "Group", path: str) -> Iterator[tuple[str, "Group"]]:
     if "labels_values" not in node:
         yield path, node
         return
-    for label in _texts(node["labels_values"]):
+    for label in texts(node["labels_values"][()]):
         yield from _leaves(node[label], f"{path}/{label}".lstrip("/"))
 
 
 def _bins(leaves: Leaves, origin: str) -> Bins:
-    series, coordinates = [], []
     check_bins(sum(_member(leaves, path, "value", origin).size for path in leaves), origin)
-    for column, (path, leaf) in enumerate(leaves.items()):
-        axes = _texts(leaf["coords_names"]) if "coords_names" in leaf else []
-        along_one = len(axes) == 1 and leaf[axes[0]].shape == leaf["value"].shape
-        name = f"ell = {path}" if path.isdigit() else path or "value"
-        each = Series(name, origin, axes[0] if along_one else "", column=column, format="lsstypes")
-        series.append(replace(each, table=path, label="value"))
-        unknown = np.full(leaf["value"].size, np.nan)
-        coordinates.append(leaf[axes[0]][()] if along_one else unknown)
-    series_of = np.repeat(np.arange(len(series)), [len(each) for each in coordinates])
-    return Bins.of(series, series_of, np.concatenate(coordinates))
+    return join_bins([_leaf_bins(*each, origin) for each in leaves.items()], as_one_part=True)
+
+
+def _leaf_bins(path: str, leaf: "Group", origin: str) -> Bins:
+    names = texts(leaf["coords_names"][()]) if "coords_names" in leaf else []
+    axes = tuple(name for name in names if name)
+    nodes = [leaf]
+    while nodes[-1].name != "/" and "labels_values" in nodes[-1].parent:
+        nodes.append(nodes[-1].parent)
+    branches = tuple(node.name.rpartition("/")[2] for node in nodes[:-1])[::-1]
+    kind = texts(leaf["name"][()])[0] if "name" in leaf else ""
+    size = leaf["value"].size
+    by_axes = f"a function of {' and '.join(axes)}" if len(axes) > 1 else _AXES.get(axes, "")
+    if size == 1 and not axes:
+        by_axes = "a parameter, such as those of BAO"
+    statistic = next((words for word, words in _CLASSES.items() if word in kind), by_axes)
+    ell = leaf.get("meta/ell")
+    series = Series(f"ell = {path}" if path.isdigit() else path or "value", origin, table=path)
+    series = replace(series, format="lsstypes", label="value", branches=branches)
+    series = replace(series, statistic=statistic)
+    series = replace(series, ell=int(ell[()]) if ell is not None and not ell.shape else None)
+    series = with_redshift(ChainMap(*(node.attrs for node in nodes)))(series)
+    if len(axes) != 1 or leaf[axes[0]].shape != leaf["value"].shape:
+        return Bins.of([series], np.zeros(size))
+    bins = Bins.of([replace(series, coordinate_name=axes[0])], np.zeros(size), leaf[axes[0]][()])
+    edges = leaf.get(f"{axes[0]}_edges")
+    if edges is None or edges.shape != (size, 2):
+        return bins
+    low, high = np.asarray(edges, dtype=float).T
+    return replace(bins, low=low, high=high)
 
 
 def _joined(leaves: Leaves, name: str, origin: str) -> Array:
@@ -105,5 +146,6 @@ def _member(leaves: Leaves, path: str, name: str, origin: str) -> "Dataset":
     return leaves[path][name]
 
 
-def _texts(item: "Dataset") -> list[str]:
-    return [w.decode() if isinstance(w, bytes) else str(w) for w in np.ravel(item[()]).tolist()]
+def texts(cells: Array) -> list[str]:
+    """List the strings of a data set or an attribute, whether h5py gives them as bytes or not."""
+    return [w.decode() if isinstance(w, bytes) else str(w) for w in np.ravel(cells).tolist()]

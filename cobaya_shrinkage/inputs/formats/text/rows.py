@@ -14,6 +14,7 @@ from ....common.arrays import Array
 from ....common.errors import InputError
 from ...tables.sources import Source
 from ...tables.table import Table
+from ..containers import with_redshift
 from ..surveys.treecorr import section_of
 from .decoding import read_characters
 from .dialect import (
@@ -32,6 +33,7 @@ _STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
 _MAY_BE_NUMERIC = re.compile(r"""[\s"'(]*[-+]?(?:[\d.,]|nan|inf)""", re.I)
 _DIGITS_AND_MARKS = re.compile(r"[-+.,]*\d[-+.,'\"\d\sed]*|", re.I)
 _LOST_VALUE = re.compile(r"n/?a|null|none|missing|[-*?.]+|#.*", re.I)
+_REDSHIFT = re.compile(r"^\W*(z_?eff) *[:=] *(\d+\.?\d*) *$", re.I | re.M)
 _SKIP_REMEDY = "Mend it; if it belongs to the header, put # before it or set `skip_rows: {}`."
 
 Row = tuple[int, list[str]]
@@ -174,6 +176,7 @@ class _TextTable:
 
     def _check_header(self, header: list[Row], width: int) -> None:
         """Refuse a line above the table that may be one of its rows, damaged."""
+        self._refuse_half_empty_column(header, width)
         before: list[str] = []
         for position, (index, fields) in enumerate(header):
             adjacent = position == len(header) - 1
@@ -188,6 +191,20 @@ class _TextTable:
                 )
             before = fields if numeric else []
 
+    def _refuse_half_empty_column(self, header: list[Row], width: int) -> None:
+        """Refuse rows that seem to be a header only because those below end in an empty field."""
+        if not header or not self.dialect.delimiter:
+            return
+        index, fields = header[-1]
+        below = next(filter(None, map(without_comment, self.lines[index + 1 :])))
+        is_wider = len(fields) > width and _looks_like_row(tuple(fields[:width]), width)
+        if is_wider and below.endswith(self.dialect.delimiter):
+            raise InputError(
+                f"{self.origin}: the last column is filled in line {index + 1}, with "
+                f"'{_short(fields[-1])}', but empty below it. Fill it in every row, with nan if "
+                "need be, or remove that column."
+            )
+
     def _table(self, values: Array, start: int, words: dict[int, list[str]]) -> Table:
         header = self.lines[:start]
         headings = partial(headings_of, header, self.dialect.delimiter, values.shape[1])
@@ -195,7 +212,9 @@ class _TextTable:
         numbers: Sequence[int] = range(start + 1, end + 1)
         if any(map(without_comment, self.lines[end:])):
             numbers = [i + 1 for i, x in enumerate(self.lines) if i >= start and without_comment(x)]
-        return Table(values, self.origin, headings, numbers, words, header=header)
+        cards = {name: float(value) for name, value in _REDSHIFT.findall("\n".join(header))}
+        table = Table(values, self.origin, headings, numbers, words, header=header)
+        return replace(table, describe=with_redshift(cards))
 
 
 @lru_cache(maxsize=64)
