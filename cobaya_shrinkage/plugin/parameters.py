@@ -2,23 +2,30 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from copy import deepcopy
 from typing import Any
 
 import numpy as np
+from cobaya.log import LoggedError
 from cobaya.model import Model
 from cobaya.parameterization import Parameterization
 from cobaya.prior import Prior
+from cobaya.tools import deepcopy_where_possible
 from scipy.special import expit, ndtri
 from scipy.stats.distributions import rv_frozen
 
 from ..common.errors import InputError
+from ..output.quiet import quiet
 from ..predictions.base.kind import latex_name
 from ..stats.alpha_prior import Beta, LogitRange
 from ..stats.likelihood.method import Method
 from ..stats.likelihood.residual_likelihood import ResidualLikelihood, SampledAlpha
 
 _ANY_ALPHA = LogitRange(0.0, 1.0)
+# An unbounded prior is taken to end where this much of it is left: at 8 sigma for a Gaussian.
+_BEYOND_PRIOR = 1e-15
+_TRIED_POINTS = 200
 
 
 def alpha_name(tag: str) -> str:
@@ -110,6 +117,31 @@ def reference_values(prior: Prior) -> dict[str, float]:
 def reference_inputs(parameterization: Parameterization, prior: Prior) -> dict[str, Any]:
     """Give every input parameter at the reference point: sampled, fixed or a function of others."""
     return dict(parameterization.to_input(reference_values(prior)))
+
+
+def largest_value(params: Mapping[str, Any], name: str) -> float | None:
+    """Give the largest value that the priors in `params` allow an input, or None if it is not one.
+
+    A function of other parameters is tried at the corners of their ranges, and between them.
+    """
+    if not is_input(params.get(name)):
+        return None
+    parameterization = Parameterization(deepcopy_where_possible(params), ignore_unused_sampled=True)
+    prior, moves = Prior(parameterization), parameterization.sampled_input_dependence()
+    ranges = {
+        each: pdf.support() if np.isfinite(pdf.support()).all() else pdf.interval(1 - _BEYOND_PRIOR)
+        for each, pdf in zip(prior.params, prior.pdf, strict=True)
+        if name in (each, *moves[each])
+    }
+    places = np.random.default_rng(0).random((_TRIED_POINTS, len(ranges)))
+    low, high = np.reshape(list(ranges.values()), (-1, 2)).T
+    start, values = reference_values(prior), []
+    for point in np.unique(low + (high - low) * np.vstack([places, places.round()]), axis=0):
+        # The user's functions need not be defined at every corner.
+        with suppress(ArithmeticError, ValueError, LoggedError), quiet(), np.errstate(all="ignore"):
+            moved = dict(zip(ranges, point.tolist(), strict=True))
+            values.append(parameterization.to_input(start | moved)[name])
+    return max(filter(np.isfinite, values), default=None)
 
 
 def _beta(shapes: Beta) -> dict[str, Any]:

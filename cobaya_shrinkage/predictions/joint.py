@@ -1,7 +1,7 @@
 """A list of predictions has one for each part of the data, which keep their cross covariance."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -70,6 +70,10 @@ class Joint(Kind):
     @property
     def kinds(self) -> list[Kind]:
         return [part.prediction.kind for part in self.parts]
+
+    def cover(self, largest: Callable[[str], float | None]) -> None:
+        for kind in self.kinds:
+            kind.cover(largest)
 
     def requirements(self) -> Requirements:
         merged: Requirements = {}

@@ -69,13 +69,6 @@ class Reader:
             return read_file(self.file(source.content), source)
         return read_inline(source).in_real_numbers(source)
 
-    def distributions(self, source: Source) -> dict[str, tuple[Array, Array]]:
-        """Read z and n(z) of each tracer in the SACC or CosmoSIS file that gave this source."""
-        table = self.read(Source("distributions", source.content))
-        names = np.array(table.row_labels)
-        rows = {name: table.values[names == name] for name in dict.fromkeys(names.tolist())}
-        return {name: (values[:, 0], values[:, 1]) for name, values in rows.items()}
-
     def vector(self, sources: Sources) -> Array:
         """Read one vector, joined column after column and source after source."""
         return np.concatenate([self._finite(source).values.ravel(order="F") for source in sources])

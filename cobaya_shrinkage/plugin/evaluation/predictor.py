@@ -17,8 +17,9 @@ from ...predictions.prediction import Prediction
 from ...predictions.residual import RotatedResidual, RotatedWithTemplates
 from ...stats.likelihood.residual_likelihood import ResidualLikelihood
 from ..block import Block
+from ..internals.frames import params_of_model
 from ..loading.setup import Setup
-from ..parameters import alpha_name
+from ..parameters import alpha_name, largest_value
 from .cache import CachedStep, Params, PredictionStage, Result, Stage
 
 # The rotated residual, ln L of it under the point's templates, and the derived parameters. None
@@ -37,6 +38,7 @@ class Predictor:
         with collected_warnings():  # the setup has them already
             self.prediction = Prediction(block.prediction, setup.observed, block.inputs.reader)
         self.kind = self.prediction.kind
+        self.kind.cover(partial(largest_value, params_of_model()))
         self.alpha_name = alpha_name(block.tag)
         self.tables = CachedStep(self._tabulate)
         self.predictions = CachedStep(partial(self._guarded, self._predict))
@@ -110,7 +112,12 @@ class Predictor:
         return self.prediction.output(self.likelihood.provider, params, self.table(params))
 
     def _tabulate(self, params: Params) -> Tabulation:
-        return self.kind.tabulate(self.likelihood.provider, params)
+        with collected_warnings() as messages:
+            table = self.kind.tabulate(self.likelihood.provider, params)
+        for message in messages:
+            self.setup.warnings.append(message)
+            self.likelihood.mpi_warning("%s", message)
+        return table
 
     def _predict(self, params: Params) -> Predicted:
         provider, table = self.likelihood.provider, self.table(params)

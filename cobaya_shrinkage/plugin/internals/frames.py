@@ -17,7 +17,7 @@ from .versions import require
 
 _FUNCTION_WITH = {
     "input_info": "input.update_info",
-    "info_theory": "model.Model.__init__",
+    **dict.fromkeys(["info_theory", "info_params"], "model.Model.__init__"),
     **dict.fromkeys(["out", "updated_info", "allow_changes"], "run.run"),
     **dict.fromkeys(["info_in", "info_post"], "post.post"),
     "arguments": "run.run_script",
@@ -38,6 +38,11 @@ def whole_input() -> Mapping[str, Any]:
 def has_theory_block() -> bool:
     """Say whether the model that is being built has one. Without it, Cobaya allows no helper."""
     return bool(_local("info_theory"))
+
+
+def params_of_model() -> Mapping[str, Any]:
+    """Give the complete `params` of the model that is being built, if any is."""
+    return _local("info_params") or {}
 
 
 def output_of_run() -> Output | None:

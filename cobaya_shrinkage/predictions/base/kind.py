@@ -1,6 +1,6 @@
 """Every kind of prediction has the interface that is defined here."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -94,6 +94,12 @@ class Kind:
         """Return the entries for Cobaya's `params`, of input and derived parameters."""
         derived = {name: {"derived": True, "latex": label} for name, label in self.derived.items()}
         return {**self.params, **derived}
+
+    def cover(self, largest: Callable[[str], float | None]) -> None:
+        """Extend the tables to the `largest` value that the priors allow each parameter, if known.
+
+        This is called before the theories learn the `requirements`.
+        """
 
     def requirements(self) -> Requirements:
         """Return what the kind needs of the theories."""

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from ...common.arrays import Array
+from ...common.extras import import_extra
 from .distributions import Tracer
 
 # Stored chains depend on these numbers.
@@ -48,8 +49,7 @@ class Shells:
 
 def fiducial_shells(tracers: Sequence[Tracer], ells: Array) -> Shells:
     """Tabulate the tracers' kernels, and Halofit's power on the Eisenstein-Hu spectrum."""
-    import pyccl
-
+    pyccl = import_extra("pyccl", "angular", "`target: analytic`")
     cosmology = pyccl.Cosmology(**_COSMOLOGY, transfer_function="eisenstein_hu")
     z_max = max(tracer.z[-1] for tracer in tracers)
     z_edges = np.expm1(np.linspace(0, np.log1p(z_max), _SHELLS + 1))

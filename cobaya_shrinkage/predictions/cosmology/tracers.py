@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations_with_replacement
 from typing import Any
@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 
 from ...common import options
-from ...common.arrays import Array
 from ...common.errors import InputError, listing
 from ...common.options import option
 from ...inputs.bins.bins import Bins, Series
 from ...inputs.bins.two_point import CONVERGENCE, GALAXIES, SHEAR
-from ...inputs.tables.sources import Source, parse_sources
+from ...inputs.reading.reader import Reader
+from ...inputs.reading.redshifts import Redshifts, read_redshifts, stored_redshifts, with_edges
+from ...inputs.tables.sources import Source, Sources, parse_sources
 from ..base.kind import Request
 from ..base.priors import Gaussian, parse_by_name
-from .distributions import Tracer, read_tracer
+from .distributions import Tracer, tracer_of
 from .pairs import FROM_INPUT, Pair, Role, identify
 
 _FIELDS = (SHEAR, CONVERGENCE, GALAXIES)
@@ -34,10 +35,20 @@ def parse_uncertainty(value: Any, name: str) -> Gaussian:
 
 def _one_source(value: Any, name: str) -> Source:
     is_arrays = isinstance(value, list | tuple) and all(isinstance(x, np.ndarray) for x in value)
+    if is_arrays and len(value) == 2 and abs(value[0].size - value[1].size) == 1:
+        # Counts and edges, as np.histogram returns them. The last edge starts no bin.
+        counts, edges = sorted(value, key=len)
+        value = edges, np.append(counts, np.nan)
     sources = parse_sources(np.column_stack(value) if is_arrays else value, name)
     if len(sources) > 1:
         raise InputError(f"`{name}` must be one source, with columns z and n.")
     return sources[0]
+
+
+def _histogram(value: object, name: str) -> bool | str:
+    if isinstance(value, bool):
+        return value
+    return options.choice(value, name, ["counts", "density"], "true or false")
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,9 @@ class TracerOptions:
 
     shear: Source | None = option(_one_source, None)
     galaxies: Source | None = option(_one_source, None)
+    histogram: bool | str | None = option(_histogram, None)
+    edges: Sources = option(parse_sources, ())
+    bin: int | None = option(options.integer, None)
     shift: Gaussian | None = option(parse_uncertainty, None)
     calibration: Gaussian | None = option(parse_uncertainty, None)
     quantity: str | None = option(partial(options.choice, choices=_FIELDS), None)
@@ -103,26 +117,38 @@ def pairs_and_tracers(
                 f"`prediction.pairs` has the tracer {name}, but `prediction.tracers` gives it no "
                 f"`shear` or `galaxies`. {options.suggest(name, sources)}"
             )
-    stored: dict[str, tuple[Array, Array]] = {}
+    stored: dict[str, Redshifts] = {}
     for part in {each.part for each in series if not set(each.tracers) <= set(sources)}:
-        stored |= request.reader.distributions(request.observed.sources[part])
+        stored |= stored_redshifts(request.observed.sources[part], request.reader)
     for name in given:
         if name not in {*names, *sources, *stored}:
             guess = options.suggest(name, names)
             raise InputError(f"`prediction.tracers` has {name}, which the data do not. {guess}")
     tracers = {}
     for name in names:
-        if name in sources:
-            tracers[name] = read_tracer(sources[name], is_shear[name], request.reader)
-        elif name in stored:
-            tracers[name] = Tracer.of(is_shear[name], *stored[name], name)
-        else:
+        if name not in sources and name not in stored:
             others = f"only for {listing(stored)}" if stored else "as the data's file holds none"
             raise InputError(
                 f"There is no n(z) for {name}, {others}. Give it one under "
                 f"`prediction.tracers`: {{{name}: {{shear: nz.txt}}}}, or `galaxies`."
             )
+        own = given.get(name, TracerOptions())
+        tracers[name] = _load_tracer(name, own, stored.get(name), is_shear[name], request.reader)
     return pairs, roles, tracers
+
+
+def _load_tracer(
+    name: str, own: TracerOptions, stored: Redshifts | None, is_shear: bool, reader: Reader
+) -> Tracer:
+    """Take n(z) from the source that the user named, or else from the data's file."""
+    edges = reader.vector(own.edges) if own.edges else None
+    if source := own.shear or own.galaxies:
+        name, found = f"`{source.role}`", read_redshifts(source, reader, edges, own.bin)
+    else:
+        assert stored is not None
+        found = stored if edges is None else with_edges(stored, edges, name)
+    tracer = tracer_of(found, is_shear, own.histogram, name)
+    return tracer if edges is None else replace(tracer, chosen="from the input")
 
 
 def _listed_pairs(

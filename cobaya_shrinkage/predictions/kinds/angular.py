@@ -1,28 +1,35 @@
 """`kind: angular` predicts tomographic shear and clustering, as C_l or correlation functions."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
-from itertools import product
+from functools import cached_property, partial
 
 import numpy as np
 from cobaya.theory import Provider
 from cobaya.typing import ParamDict
+from scipy.ndimage import median_filter
+from scipy.sparse import csr_array, lil_array
 
 from ...common import options
 from ...common.arrays import Array
-from ...common.errors import InputError
-from ...common.extras import import_extra
+from ...common.errors import InputError, OutsideDomain, warn
 from ...common.options import option
 from ..base.kind import Request, Requirements, Tabulation, latex_name
 from ..base.priors import Gaussian, parse_new_names, renamed, uniform
 from ..cosmology.angular_bins import AngularBinOptions, OnAngularBins
+from ..cosmology.distributions import LARGEST_REDSHIFT
+from ..cosmology.light_cone import LightCone
 from ..cosmology.limber import Limber
 from ..cosmology.tracers import TracerOptions, parse_uncertainty
 
-# In redshift, beyond the last tracer.
-_ROOM_FOR_SHIFTS = 0.3
+# In redshift, beyond the last tracer, however narrow the priors of the shifts are.
+_LEAST_ROOM = 0.3
+# CLASS's non-linear models give up soon after this redshift, so only far tracers ask for more.
+_USUAL_LAST_POWER = 4.0
+# Nodes for each e-fold of z. Only lensing's broad kernel smooths the acoustic wiggles away.
+_DENSITY_FOR_SHEAR, _DENSITY_FOR_GALAXIES = 8, 20
+_TOLERANCE = 0.005
 
 
 @dataclass(frozen=True)
@@ -38,56 +45,126 @@ class AngularOptions(AngularBinOptions):
 
 
 class Angular(OnAngularBins):
-    """The Limber integrals are tabulated. Biases, calibrations and A_IA are applied afterwards."""
+    """Only the theory's products are tabulated, so every nuisance parameter is fast."""
 
     options = AngularOptions
 
     def __init__(self, settings: AngularOptions, request: Request) -> None:
-        import_extra("pyccl", "angular", "`kind: angular`")
         super().__init__(settings, request)
         entries, gains, shifts = self._default_params(settings)
         self.params, names = renamed(entries, settings.rename)
         self._gains = {tracer: names[name] for tracer, name in gains.items()}
         self._shifts = {tracer: names[name] for tracer, name in shifts.items()}
         self._alignment, self._slope = names.get("A_IA"), names.get("eta_IA")
-        self.slow = list(dict.fromkeys(filter(None, [*self._shifts.values(), self._slope])))
-        z_max = max(each.z[-1] for each in self.tracers.values())
-        if shifts:
-            z_max += _ROOM_FOR_SHIFTS
-        self._limber = Limber(z_max, settings.k_max, settings.nonlinear)
+        self._settings, self._is_checked = settings, False
+        for name, tracer in self.tracers.items():
+            tracer.warn_if_unclear(name, self._alignment is not None)
+            self.facts[f"n(z) of {name}"] = tracer.describe()
+        self.cover(lambda _: None)
+
+    def cover(self, largest: Callable[[str], float | None]) -> None:
+        self._largest = {tracer: largest(name) for tracer, name in self._shifts.items()}
+        z_max, z_power = 0.0, _USUAL_LAST_POWER
+        for name, tracer in self.tracers.items():
+            shift, (z, below) = max(self._largest.get(name) or 0.0, 0.0), tracer.cumulative
+            z_max = max(z_max, z[-1] + max(shift, _LEAST_ROOM if self._shifts else 0.0))
+            # Lenses lie well before their sources.
+            z_power = max(z_power, z[np.argmax(below > (0.5 if tracer.is_shear else 0.99))] + shift)
+        is_shear = all(tracer.is_shear for tracer in self.tracers.values())
+        self._cone = LightCone(
+            min(z_max, LARGEST_REDSHIFT + _LEAST_ROOM),
+            z_power,
+            _DENSITY_FOR_SHEAR if is_shear else _DENSITY_FOR_GALAXIES,
+            self._settings.k_max,
+            self._settings.nonlinear,
+        )
 
     def requirements(self) -> Requirements:
-        return self._limber.requirements()
+        return self._cone.requirements()
 
     def tabulate(self, provider: Provider, params: Mapping[str, float]) -> Tabulation:
-        """Compute `terms`, whose row i goes with the i-th power of the alignments' amplitude."""
-        self._limber.update(provider)
-        slope = params[self._slope] if self._slope else 0.0
-        kernels = {}
-        for name, tracer in self.tracers.items():
-            shift = params[self._shifts[name]] if name in self._shifts else 0.0
-            kernels[name] = self._limber.kernels(tracer, shift, slope if self._alignment else None)
-        terms = np.zeros((3 if self._alignment else 1, len(self.pair_of_output)))
-        spectra: dict[frozenset[str], Array] = {}
-        for each in self.projections:
-            key = frozenset([each.pair.first, each.pair.second])
-            if key not in spectra:
-                spectra[key] = np.zeros((len(terms), len(each.ells)))
-                both = (kernels[each.pair.first].items(), kernels[each.pair.second].items())
-                for (i, first), (j, second) in product(*both):
-                    spectra[key][i + j] += self._limber.spectrum(first, second, each.ells)
-            terms[:, each.rows] = spectra[key] @ each.matrix.T
-        return {"terms": terms}
+        table = self._cone.tabulate(provider, self._ells)
+        if not self._is_checked:
+            # Only its first answer shows how far a theory reaches.
+            self._is_checked = True
+            self._warn_of_continuations(provider, table)
+        return table
 
     def assemble(self, table: Tabulation, params: Mapping[str, float]) -> Array:
-        terms = table["terms"]
-        values = params[self._alignment] ** np.arange(3) @ terms if self._alignment else terms[0]
+        alignment, slope = (params[x] if x else 0.0 for x in (self._alignment, self._slope))
+        shifts = [self._shift(name, params) for name in self.tracers]
+        values = self._binned(self._limber.spectra(table, shifts, alignment, slope))
         factors = {
             tracer: 1 + params[name] if self.tracers[tracer].is_shear else params[name]
             for tracer, name in self._gains.items()
         }
         gains = [factors.get(pair.first, 1) * factors.get(pair.second, 1) for pair in self.pairs]
         return values * np.array(gains)[self.pair_of_output]
+
+    def _shift(self, name: str, params: Mapping[str, float]) -> float:
+        """Give a tracer's shift, which must keep it within the table."""
+        shift = params[self._shifts[name]] if name in self._shifts else 0.0
+        room = self._cone.nodes[-1] - self.tracers[name].z[-1]
+        if shift > room and self._largest[name] is None:
+            raise InputError(
+                f"The tables allow {self._shifts[name]} up to {room:.3g}, since its range is not "
+                "known at start-up. Give it a prior in `params`, or make it a function of "
+                "parameters that have one."
+            )
+        if shift > room:
+            raise OutsideDomain
+        return shift
+
+    @cached_property
+    def _ells(self) -> Array:
+        return np.unique(np.concatenate([each.ells for each in self.projections]))
+
+    @cached_property
+    def _pairs(self) -> tuple[Array, Array]:
+        """Give the distinct pairs as numbers of tracers, and the place of each projection's."""
+        number = list(self.tracers).index
+        pairs = [sorted([number(x.pair.first), number(x.pair.second)]) for x in self.projections]
+        distinct, places = np.unique(pairs, axis=0, return_inverse=True)
+        return distinct, places.ravel()
+
+    @cached_property
+    def _limber(self) -> Limber:
+        return Limber(list(self.tracers.values()), self._pairs[0], self._cone.nodes)
+
+    @cached_property
+    def _to_bins(self) -> csr_array:
+        """Give the matrix from the spectra of all pairs, end to end, to the output."""
+        ells, (pairs, places) = self._ells, self._pairs
+        spin = np.sqrt(((ells**2 - 1) * ells * (ells + 2)).clip(0)) / (ells + 0.5) ** 2
+        matrix = lil_array((len(self.pair_of_output), len(pairs) * len(ells)))
+        for each, place in zip(self.projections, places, strict=True):
+            own = np.searchsorted(ells, each.ells)
+            factors = spin[own] ** self._count_shear(each.pair)
+            matrix[np.ix_(each.rows, place * len(ells) + own)] = each.matrix * factors
+        return matrix.tocsr()
+
+    def _binned(self, spectra: Array) -> Array:
+        return self._to_bins @ spectra.ravel()
+
+    def _warn_of_continuations(self, provider: Provider, table: Tabulation) -> None:
+        """Warn where the prediction rests on a P(k, z) that the theory did not give."""
+        shifts = [0.0] * len(self.tracers)
+
+        def predicted(change: Array | float) -> Array:
+            changed = {**table, "log_power": table["log_power"] + change}
+            return self._binned(self._limber.spectra(changed, shifts, 0.0, 0.0))
+
+        values = predicted(0.0)
+        # Where a correlation function crosses zero, its neighbours set the scale.
+        sizes = np.maximum(np.abs(values), median_filter(np.abs(values), 3)) + 1e-30
+        for where, doubt in self._cone.doubts(provider, self._ells, table).items():
+            errors = np.abs(predicted(doubt) - values) / sizes
+            if errors.max() > _TOLERANCE:
+                warn(
+                    f"{np.sum(errors > _TOLERANCE)} bins may be off by over {_TOLERANCE:.1%}, and "
+                    f"one of {self.pairs[self.pair_of_output[errors.argmax()]]} by about "
+                    f"{errors.max():.1%}, since P(k, z) is extrapolated {where}."
+                )
 
     def _default_params(
         self, settings: AngularOptions

@@ -14,6 +14,7 @@ from euclidlib.le3 import pk_gc
 
 from cobaya_shrinkage import InputError
 from cobaya_shrinkage.inputs.reading.reader import Reader
+from cobaya_shrinkage.inputs.reading.redshifts import stored_redshifts
 from tests.helpers import load, observed_of, toy
 from tests.inputs.writers import (
     X,
@@ -40,15 +41,16 @@ def test_cosmosis_series_and_short_cuts():
     assert [series.name for series in observed.bins.series] == ["xip 1 1", "xip 1 2", "xim 1 1"]
     cross = observed.bins.series[1]
     assert (cross.data_type, cross.coordinate_unit) == ("galaxy_shear_xi_plus", "arcmin")
-    distributions = Reader(Path()).distributions(observed.sources[0])
-    np.testing.assert_array_equal([distributions[t] for t in cross.tracers], [[Z, Z], [Z, Z + 1]])
+    stored = stored_redshifts(observed.sources[0], Reader(Path()))
+    found = [[stored[name].z, stored[name].n] for name in cross.tracers]
+    np.testing.assert_array_equal(found, [[Z, Z], [Z, Z + 1]])
 
 
 def test_sacc_redshift_distributions():
     observed = observed_of(data=write_sacc("cls.fits", CASE.data))
-    np.testing.assert_array_equal(
-        Reader(Path()).distributions(observed.sources[0])["b"], [Z, Z + 1]
-    )
+    stored = stored_redshifts(observed.sources[0], Reader(Path()))["b"]
+    np.testing.assert_array_equal([stored.z, stored.n], [Z, Z + 1])
+    assert stored.bounds is None
 
 
 def test_cosmosis_file_that_was_cut_without_its_covariance():

@@ -117,7 +117,7 @@ def assert_spectra(found, h, tolerance=5e-3):
 def test_spectra_at_two_values_of_h():
     model = model_with({**blank(ELLS, 6), "prediction": FULL}, H0=FREE["H0"])
     blocks = [set(block) for block in model.get_param_blocking_for_sampler()[0]]
-    assert blocks == [{"H0"}, {"dz_a", "eta_IA"}, {"m_b", "b_g", "A_IA"}]
+    assert blocks == [{"H0"}, set(POINT)]
     for h in (0.6, 0.75):
         found = prediction_at(model, {"H0": 100 * h, **POINT})
         assert_spectra(found, h)
@@ -205,13 +205,11 @@ def test_cosmosis_file_gives_tracers_pairs_and_the_unit(tmp_path):
     np.testing.assert_allclose(prediction_at(model, point), np.ravel(wanted), rtol=5e-3)
 
 
-def test_plain_shear_adds_no_parameter_and_needs_a_flat_universe():
+def test_plain_shear_adds_no_parameter():
     tracers = {name: {"shear": table(name)} for name in "ab"}
     own = {"kind": "angular", "statistic": "cl", "tracers": tracers, "pairs": "all", "k_max": 1}
     model = model_with({**blank(ELLS, 3), "prediction": own}, omk={"prior": [-0.1, 0.1]})
     assert model.prior.params == ["omk"]
-    with pytest.raises(LoggedError, match="only in a flat universe"):
-        model.loglike([0.05])
 
 
 @pytest.mark.parametrize(

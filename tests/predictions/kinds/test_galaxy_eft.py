@@ -210,7 +210,6 @@ def test_scales_beyond_one_loop_are_warned_of(caplog):
     [
         (MINIMAL, "velocileptors", "eft"),
         ({**MINIMAL, "kind": "bao_template"}, "velocileptors", "bao"),
-        ({"kind": "angular", "statistic": "cl"}, "pyccl", "angular"),
     ],
 )
 def test_missing_library_is_named(monkeypatch, prediction, package, extra):

@@ -64,10 +64,11 @@ def read_distributions(hdus: list[HDU], origin: str) -> Table:
     found = {}
     for hdu in (hdu for hdu in hdus if hdu.header.get("NZDATA")):
         columns = capitalised_columns(hdu, origin)
+        edges = [columns[name] for name in ("Z_LOW", "Z_HIGH") if name in columns]
         for i in count(1):
             if f"BIN{i}" not in columns:
                 break
-            found[_tracer(hdu.name, i)] = (columns["Z_MID"], columns[f"BIN{i}"])
+            found[_tracer(hdu.name, i)] = (columns["Z_MID"], columns[f"BIN{i}"], *edges)
     return distribution_table(found, origin)
 
 

@@ -45,13 +45,19 @@ def chosen_rows(
     return rows[np.lexsort([bins.series_of[rows], *(rank[rows] for rank in reversed(ranks))])]
 
 
-def distribution_table(distributions: Mapping[str, tuple[Array, Array]], origin: str) -> Table:
-    """Stack the redshift distributions in columns of z, n and the name of the tracer."""
+def distribution_table(distributions: Mapping[str, Sequence[Array]], origin: str) -> Table:
+    """Stack redshift distributions, each of which has z, n and perhaps the edges of its bins.
+
+    The columns are z, n, the lower and the upper edge or else NaN, and the name of the tracer.
+    """
     if not distributions:
         raise InputError(f"{origin} holds no redshift distributions. List them under `tracers`.")
-    z, n = (np.concatenate(each) for each in zip(*distributions.values(), strict=True))
-    names = np.repeat(list(distributions), [len(z) for z, _ in distributions.values()])
-    return table_of_columns({"z": z, "n": n, "tracer": names}, origin)
+    padded = [
+        [*each, *np.full((4 - len(each), len(each[0])), np.nan)] for each in distributions.values()
+    ]
+    columns = dict(zip(("z", "n", "z_low", "z_high"), np.hstack(padded), strict=True))
+    names = np.repeat(list(distributions), [len(each[0]) for each in padded])
+    return table_of_columns({**columns, "tracer": names}, origin)
 
 
 def _rank(wanted: Sequence[Label], spellings: Sequence[Label]) -> int:
