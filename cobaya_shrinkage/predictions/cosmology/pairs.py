@@ -146,7 +146,8 @@ def _in_order(
                     f"{_remedy(names[0], GALAXIES if fields[0] == SCALAR else fields[0])}"
                 )
             return found, basis
-    if len(partners) < 2:
+    # Between convergence and shear, the order changes nothing.
+    if len(partners) < 2 and set(fields) != {CONVERGENCE, SHEAR}:
         warn(
             f"{series.origin} does not say which tracer of {series.name} is which, so {names[0]} "
             f"is taken for {fields[0]}. If that is wrong, {_remedy(names[0], fields[1])}"
