@@ -136,11 +136,20 @@ def _errors_line(instance: Instance, problem: Linearised) -> tuple[str, list[str
 
 def _series_line(observed: Observed, index: int) -> str:
     series, size = observed.bins.series[index], (observed.bins.series_of == index).sum()
-    coordinates = observed.kept_bins.coordinates[observed.kept_bins.series_of == index]
-    line = f"{series.origin}, {series.name}: {len(coordinates)} of {size} bins kept"
-    if len(coordinates) and np.isfinite(coordinates).all():
-        line += f", from {number(coordinates.min(), 6)} to {number(coordinates.max(), 6)}"
-    return line
+    kept = observed.kept_bins.take(observed.kept_bins.series_of == index)
+    line = f"{series.origin}, {series.name}: {len(kept)} of {size} bins kept"
+    if len(kept) and np.isfinite(kept.coordinates).all():
+        line += f", from {number(kept.coordinates.min(), 6)} to {number(kept.coordinates.max(), 6)}"
+    stated = [f"scales in {series.coordinate_unit}"] if series.coordinate_unit else []
+    if series.value_unit:
+        stated.append(f"values in {series.value_unit}")
+    if len(kept) and np.isfinite([kept.low, kept.high]).all():
+        stated.append(f"edges from {number(kept.low.min(), 6)} to {number(kept.high.max(), 6)}")
+    if series.has_windows:
+        stated.append("bandpower windows")
+    if series.two_point.other:
+        stated.append(series.two_point.other)
+    return f"{line}; {', '.join(stated)} (from the file)" if stated else line
 
 
 def _method_line(instance: Instance) -> str:

@@ -9,7 +9,7 @@ from ..tables.table import Table
 from .containers import pick_key, refuse_choice_of_spectra, with_redshift
 from .fits_hdus import HDU, columns_of, image_of, numbers_in_hdu, open_fits, units_of
 from .memory import table_of, table_of_columns
-from .surveys import cosmosis, euclid, euclid_angular
+from .surveys import cosmosis, euclid, euclid_angular, treecorr
 from .surveys.sacc_files import check_sacc_size, read_sacc
 
 
@@ -57,7 +57,7 @@ def _read_image_or_table(hdu: HDU, primary: HDU, origin: str, source: Source) ->
     table = replace(table, units=units_of(hdu), describe=describe)
     if euclid_angular.is_pair(hdu):
         return euclid_angular.described(table, hdu, primary)
-    return euclid.described(table, hdu)
+    return treecorr.described(euclid.described(table, hdu), hdu.header, source)
 
 
 def _read_pairs(hdus: list[HDU], primary: HDU, origin: str, source: Source) -> Table:

@@ -17,7 +17,7 @@ from ..tables.sources import Source
 from ..tables.table import Table
 from .containers import pick_key, refuse_choice_of_spectra, with_redshift
 from .memory import table_of, table_of_columns
-from .surveys import lsstypes
+from .surveys import lsstypes, treecorr
 from .surveys.sacc_files import check_sacc_size, read_sacc
 
 if TYPE_CHECKING:
@@ -43,6 +43,7 @@ def read_hdf5(path: Path, origin: str, source: Source) -> Table:
             table = table_of(_read(item, origin, source), origin, source)
             table = replace(table, units=_units(item, table.heading))
         table = replace(table, describe=with_redshift(ChainMap(item.attrs, file.attrs)))
+        table = treecorr.described(table, item.attrs, source)
     is_named = source.key is not None or source.wants_covariance
     return replace(table, name=key) if is_named else table
 

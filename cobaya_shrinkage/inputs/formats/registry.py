@@ -64,7 +64,7 @@ def _read(path: Path, source: Source) -> Table:
                 table = read_text(stream, origin, source)
                 if not table.name:
                     refuse_keys(source, ["key"], origin, "one table of text")
-                return table
+                return treecorr.described(table, treecorr.settings_in(table), source)
     except FileNotFoundError:
         raise InputError(
             f"`{source.role}`: there is no file {origin}. Relative names start from `path`, or "

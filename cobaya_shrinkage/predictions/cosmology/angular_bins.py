@@ -207,8 +207,8 @@ class OnAngularBins(Kind):
         self.fingerprints |= fingerprints(cells=np.array([cells.share, cells.low, cells.high]))
         reason = "`kind: angular` now averages over the bins that the file states"
         corrected("stated_angular_bins", reason, fingerprinted=True)
-        names = {None: weight, 0: "1", -1: f"1 / {weight}"}
-        weights = {names[request.observed.bins.series_at(row).weight_power] for row in wide}
+        powers = {request.observed.bins.series_at(row).weight_power for row in wide}
+        weights = {{None: weight, 0: "1"}.get(power, f"{weight}^{power}") for power in powers}
         return (
             f"{len(wide)} of {len(rows)} averaged between their edges, with weight "
             f"{' or '.join(sorted(weights))} ({FROM_FILE})"

@@ -71,7 +71,8 @@ def usable_edges(bins: Bins) -> Array:
     low, high, scales = bins.low, bins.high, bins.coordinates
     stated = np.isfinite(low) & np.isfinite(high)
     slack = _ROUNDING * np.abs(scales)
-    fits = (low >= 0) & (low < high) & (low - slack <= scales) & (scales <= high + slack)
+    # A band that starts with l = 0 has its edge half a step below.
+    fits = (low >= -0.5) & (low < high) & (low - slack <= scales) & (scales <= high + slack)
     wrong = np.flatnonzero(stated & ~fits & ~((low == scales) & (high == scales)))
     if wrong.size:
         first = wrong[0]
@@ -110,7 +111,7 @@ def _before_rebinning(observed: Observed, position: np.integer) -> Array:
 def _pieces(low: float, high: float, power: int | None, is_xi: bool) -> tuple[Array, ...]:
     """Give the shares, edges and scales of the cells of one bin, whose weight is x^power."""
     if power is None:
-        return np.ones(1), np.array([low]), np.array([high]), np.array([np.nan])
+        return np.ones(1), np.array([max(low, 0)]), np.array([high]), np.array([np.nan])
     if not is_xi:
         ells, shares = top_hat(low, high, power)
         if ells.size:

@@ -9,7 +9,7 @@ from ...inputs.bins.series import series_named
 from ...inputs.bins.two_point import angle_unit_named
 from .pairs import BY_DEFAULT, FROM_FILE, FROM_INPUT
 
-OWN_MODEL = "To fit it with a model of your own, use `kind: function` or `kind: provider`."
+_OWN_MODEL = "To fit it with a model of your own, use `kind: function` or `kind: provider`."
 # What to do about a statistic for which this option of `prediction` can make up.
 _REMEDIES = {
     "window": "Give the filters on C_l as `prediction.window`, with their multipoles as `grid`. ",
@@ -37,7 +37,7 @@ def refuse_other_statistics(kept: Bins, given: Collection[str], has_own_model: b
     cut = "Choose other `data_types` or `columns` of `data`, if it has any."
     if len(others) < len(kept.by_series()):
         cut = f"Cut {'it' if len(others) == 1 else 'them'} with {cut_of(others, kept)}."
-    raise InputError(f"{finding} {_REMEDIES.get(first.two_point.needs, '')}{cut} {OWN_MODEL}")
+    raise InputError(f"{finding} {_REMEDIES.get(first.two_point.needs, '')}{cut} {_OWN_MODEL}")
 
 
 def cut_of(unwanted: Sequence[Series], bins: Bins) -> str:
@@ -111,7 +111,8 @@ def angle_unit_of(option: str | None, series: Series) -> tuple[str, str]:
     if stated is None and series.coordinate_unit:
         raise InputError(
             f"{series.origin} has angles in '{series.coordinate_unit}', which is no unit of angle. "
-            f"{_REMEDIES['angle_unit']}{OWN_MODEL}"
+            "Name the column of angles as `coordinate` of `data`, or if it is that one, set "
+            "`prediction.angle_unit`."
         )
     if stated not in (None, "arcmin") and not series.format:
         corrected("angle_unit", "angles are now in the unit of their file, and were in arcmin")
