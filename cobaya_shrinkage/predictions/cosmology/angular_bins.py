@@ -12,7 +12,7 @@ from ...common.corrections import corrected
 from ...common.errors import InputError, listing
 from ...common.options import option
 from ...inputs.bins.bins import Series
-from ...inputs.bins.two_point import CONVERGENCE, GALAXIES, RADIANS, SHEAR, TwoPoint
+from ...inputs.bins.two_point import CONVERGENCE, RADIANS, SHEAR, TwoPoint
 from ...inputs.tables.digest import fingerprints
 from ...inputs.tables.sources import Sources, parse_sources
 from ...numerics.hankel import hankel_matrix, log_grid, spline_matrix
@@ -86,6 +86,8 @@ class OnAngularBins(Kind):
         if settings.pairs is None:
             series = modelled_series(series, kept, has_own_window)
         self.pairs, roles, self.tracers = pairs_and_tracers(settings, request, series, self._is_xi)
+        # The tracers whose spectra show the acoustic wiggles.
+        self._with_wiggles = {name for name, each in self.tracers.items() if not each.is_shear}
         self.fingerprints |= fingerprints(
             distributions=np.hstack([[each.z, each.n] for each in self.tracers.values()])
         )
@@ -252,8 +254,8 @@ class OnAngularBins(Kind):
         projections = []
         for number, cells in spectra:
             pair = self.pairs[number]
-            density = _DENSITY_FOR_GALAXIES if GALAXIES in pair.fields else _DENSITY_FOR_SHEAR
-            ells = log_grid(*span, density)
+            has_wiggles = self._with_wiggles & {pair.first, pair.second}
+            ells = log_grid(*span, _DENSITY_FOR_GALAXIES if has_wiggles else _DENSITY_FOR_SHEAR)
             at = partial(spline_matrix, ells)
             if self._is_xi:
                 at = partial(_to_angles, ells, self._correlation(pair)[0])

@@ -84,6 +84,21 @@ class Tracer:
         needed = np.hypot(steepness / _KNOT_STEEPNESS, shares[1:] / _KNOT_SHARE).cumsum()
         return z[np.r_[True, np.diff(needed.astype(int), prepend=0) > 0, True]]
 
+    @property
+    def depth(self) -> float:
+        """The matter that the tracer sees lies mostly before this redshift."""
+        return self.quantile(0.5 if self.is_shear else 0.99)
+
+    @property
+    def is_narrow(self) -> bool:
+        """The sample spans too little distance to smooth the acoustic wiggles away."""
+        return self.quantile(0.75) < 1.3 * self.quantile(0.25)
+
+    def quantile(self, share: float) -> float:
+        """Give the redshift below which this share of the sample lies."""
+        z, below = self.cumulative
+        return float(z[np.argmax(below > share)])
+
     def describe(self) -> str:
         """Say how n(z) was understood."""
         reading = "histogram" if self.is_histogram else "curve"

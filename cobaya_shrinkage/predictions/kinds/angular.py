@@ -60,21 +60,21 @@ class Angular(OnAngularBins):
         for name, tracer in self.tracers.items():
             tracer.warn_if_unclear(name, self._alignment is not None)
             self.facts[f"n(z) of {name}"] = tracer.describe()
+            if self._alignment and tracer.is_narrow:
+                self._with_wiggles.add(name)
         self.cover(lambda _: None)
 
     def cover(self, largest: Callable[[str], float | None]) -> None:
         self._largest = {tracer: largest(name) for tracer, name in self._shifts.items()}
         z_max, z_power = 0.0, _USUAL_LAST_POWER
         for name, tracer in self.tracers.items():
-            shift, (z, below) = max(self._largest.get(name) or 0.0, 0.0), tracer.cumulative
-            z_max = max(z_max, z[-1] + max(shift, _LEAST_ROOM if self._shifts else 0.0))
-            # Lenses lie well before their sources.
-            z_power = max(z_power, z[np.argmax(below > (0.5 if tracer.is_shear else 0.99))] + shift)
-        is_shear = all(tracer.is_shear for tracer in self.tracers.values())
+            shift = max(self._largest.get(name) or 0.0, 0.0)
+            z_max = max(z_max, tracer.z[-1] + max(shift, _LEAST_ROOM if self._shifts else 0.0))
+            z_power = max(z_power, tracer.depth + shift)
         self._cone = LightCone(
             min(z_max, LARGEST_REDSHIFT + _LEAST_ROOM),
             z_power,
-            _DENSITY_FOR_SHEAR if is_shear else _DENSITY_FOR_GALAXIES,
+            _DENSITY_FOR_GALAXIES if self._with_wiggles else _DENSITY_FOR_SHEAR,
             self._settings.k_max,
             self._settings.nonlinear,
         )
