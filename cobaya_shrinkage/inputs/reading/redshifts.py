@@ -75,13 +75,14 @@ def read_redshifts(
     if edges is not None and values.shape[1] == 1:
         found = Redshifts(values[:, 0], values[:, 0], None, holds)
         return with_edges(found, edges, source.role, has_redshifts=False)
-    if values.shape[1] == 2:
+    if values.shape[1] == 2 and None in (low, high):
         # An edge in the second column would otherwise pass for n.
-        z, n = (0, 1) if n == 1 or (low, high) == (None, None) else (1, 0)
+        z, n = (1, 0) if 1 in (low, high) else (0, 1)
         found = _of_two_columns(values[:, z], values[:, n], whole, (low == z, high == z))
     else:
-        bounds = values[:, [0, 1] if low is None or high is None else [low, high]] if n else values
-        if not _are_bins(bounds) or (values.shape[1] != 3 and len(rest) != 1):
+        is_named = None not in (low, high)
+        bounds = values[:, [low, high]] if is_named else values[:, :-1]
+        if not _are_bins(bounds) or (is_named and len(rest) != 1):
             raise InputError(
                 f"`{source.role}` has shape {values.shape}, but needs two columns, z and n, or "
                 "three: the lower and upper edges of rising bins, and n. Choose them: "

@@ -92,7 +92,7 @@ class Tracer:
     @property
     def is_narrow(self) -> bool:
         """The sample spans too little distance to smooth the acoustic wiggles away."""
-        return self.quantile(0.75) < 1.3 * self.quantile(0.25)
+        return self.quantile(0.75) < 1.18 * self.quantile(0.25)
 
     def quantile(self, share: float) -> float:
         """Give the redshift below which this share of the sample lies."""

@@ -96,7 +96,8 @@ class LightCone:
         least = 0.08 + 0.2 / last if self._nonlinear else 0.05
         high_k = max(abs(bend), least) * np.log(k / last).clip(0, 2) ** 2
         ends = z.min(), min(z.max(), self._z_power[-1])
-        beyond = np.abs(np.log1p(self.nodes) - np.log1p(self.nodes.clip(*ends)))
+        asked = self.nodes.clip(max=self._z_power[-1])
+        beyond = np.abs(np.log1p(asked) - np.log1p(asked.clip(*ends)))
         return {
             f"below k = {first:.3g} per Mpc, where the theory starts. Extend the theory to lower "
             "k, or cut the largest scales": low_k,

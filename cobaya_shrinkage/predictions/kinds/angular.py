@@ -93,7 +93,7 @@ class Angular(OnAngularBins):
     def assemble(self, table: Tabulation, params: Mapping[str, float]) -> Array:
         alignment, slope = (params[x] if x else 0.0 for x in (self._alignment, self._slope))
         shifts = [self._shift(name, params) for name in self.tracers]
-        values = self._binned(self._limber.spectra(table, shifts, alignment, slope))
+        values = self._to_bins @ self._limber.spectra(table, shifts, alignment, slope).ravel()
         factors = {
             tracer: 1 + params[name] if self.tracers[tracer].is_shear else params[name]
             for tracer, name in self._gains.items()
@@ -101,10 +101,13 @@ class Angular(OnAngularBins):
         gains = [factors.get(pair.first, 1) * factors.get(pair.second, 1) for pair in self.pairs]
         return values * np.array(gains)[self.pair_of_output]
 
+    def _room(self, name: str) -> float:
+        return self._cone.nodes[-1] - self.tracers[name].z[-1]
+
     def _shift(self, name: str, params: Mapping[str, float]) -> float:
         """Give a tracer's shift, which must keep it within the table."""
         shift = params[self._shifts[name]] if name in self._shifts else 0.0
-        room = self._cone.nodes[-1] - self.tracers[name].z[-1]
+        room = self._room(name)
         if shift > room and self._largest[name] is None:
             raise InputError(
                 f"The tables allow {self._shifts[name]} up to {room:.3g}, since its range is not "
@@ -143,27 +146,29 @@ class Angular(OnAngularBins):
             matrix[np.ix_(each.rows, place * len(ells) + own)] = each.matrix * factors
         return matrix.tocsr()
 
-    def _binned(self, spectra: Array) -> Array:
-        return self._to_bins @ spectra.ravel()
-
     def _warn_of_continuations(self, provider: Provider, table: Tabulation) -> None:
         """Warn where the prediction rests on a P(k, z) that the theory did not give."""
-        shifts = [0.0] * len(self.tracers)
+        farthest = [min(self._largest.get(name) or 0.0, self._room(name)) for name in self.tracers]
+        # Alignments of this sign add to the lensing, so that no spectrum cancels.
+        alignment = -1.0 if self._alignment else 0.0
 
         def predicted(change: Array | float) -> Array:
             changed = {**table, "log_power": table["log_power"] + change}
-            return self._binned(self._limber.spectra(changed, shifts, 0.0, 0.0))
+            both = np.zeros(len(farthest)), np.clip(farthest, 0, None)
+            spectra = [self._limber.spectra(changed, x.tolist(), alignment, 0.0) for x in both]
+            return np.array([self._to_bins @ each.ravel() for each in spectra])
 
         values = predicted(0.0)
         # Where a correlation function crosses zero, its neighbours set the scale.
-        sizes = np.maximum(np.abs(values), median_filter(np.abs(values), 3)) + 1e-30
+        sizes = np.maximum(np.abs(values), median_filter(np.abs(values), (1, 3))) + 1e-30
         for where, doubt in self._cone.doubts(provider, self._ells, table).items():
-            errors = np.abs(predicted(doubt) - values) / sizes
+            errors = (np.abs(predicted(doubt) - values) / sizes).max(axis=0)
             if errors.max() > _TOLERANCE:
                 warn(
-                    f"{np.sum(errors > _TOLERANCE)} bins may be off by over {_TOLERANCE:.1%}, and "
-                    f"one of {self.pairs[self.pair_of_output[errors.argmax()]]} by about "
-                    f"{errors.max():.1%}, since P(k, z) is extrapolated {where}."
+                    f"The prediction may be off by over {_TOLERANCE:.1%} in "
+                    f"{np.sum(errors > _TOLERANCE)} of its {len(errors)} values, and by about "
+                    f"{errors.max():.1%} in {self.pairs[self.pair_of_output[errors.argmax()]]}, "
+                    f"since P(k, z) is extrapolated {where}."
                 )
 
     def _default_params(

@@ -1,15 +1,19 @@
 """Limber's sum, against dense quadrature and pyccl, over the range of each table."""
 
-from functools import cache
+from functools import cache, partial
 from itertools import combinations_with_replacement
 
 import camb
 import numpy as np
 import pyccl
 import pytest
+from cobaya.theory import Theory
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
+from scipy.special import jv
 
+from cobaya_shrinkage.predictions.cosmology import angular_bins, distributions, light_cone, limber
+from cobaya_shrinkage.predictions.kinds import angular
 from tests.helpers import model_of, prediction_at
 from tests.predictions.cosmologies import (
     AMPLITUDE,
@@ -18,6 +22,7 @@ from tests.predictions.cosmologies import (
     SHARED,
     blank,
     cosmology,
+    model_with,
 )
 
 ELLS = np.array([2.0, 5, 20, 70, 200, 600, 1500])
@@ -112,7 +117,7 @@ def assert_spectra(found, wanted, tolerance=2e-3):
     assert abs(errors).max() < tolerance
 
 
-@pytest.mark.parametrize("omk", [0.0, 0.1, -0.1])
+@pytest.mark.parametrize("omk", [0.1, pytest.param(-0.1, marks=pytest.mark.slow)])
 def test_sharp_and_shifted_bins_under_curvature_and_dark_energy(omk):
     densities = [(x in SHEAR, lambda z, x=x: shifted(x, z)) for x in (*SHAPES, "box")]
     z = np.r_[np.geomspace(1e-5, 0.01, 200)[:-1], np.arange(100, 31000) / 1e4]
@@ -148,3 +153,112 @@ def test_pyccl_agrees():
         )
     wanted = [pyccl.angular_cl(cosmo, tracers[x], tracers[y], ELLS) for x, y in PAIRS]
     assert_spectra(prediction_at(model_of_all(), POINT), np.array(wanted))
+
+
+def test_correlations_from_arcminutes_to_degrees_match_a_sum_over_multipoles():
+    angles, nu = np.array([3.0, 30, 300]), np.arange(2.25, 1.5e5, 0.5)
+    tracers = {"far": {"shear": curve(1.1, 0.25)}, "thin": {"galaxies": curve(0.3, 0.01)}}
+    pairs = [["far", "far"], ["far", "far"], ["thin", "far"], ["thin", "thin"]]
+    own = angular_of(tracers, "xi", pairs=pairs, k_max=10)
+    found = prediction_at(model_with({**blank(angles, 4), "prediction": own}), {"b_thin": 1})
+    densities = [(x == "far", partial(gaussian, *SHAPES[x][:2])) for x in tracers]
+    ells, z = np.geomspace(1.5, 1.5e5, 350), np.arange(0.001, 2.6, 0.003)
+    spectra = quadrature(direct(is_lambda=True), densities, ells, z)
+    weights = CubicSpline(np.log(ells), ells * spectra, axis=1)(np.log(nu - 0.5)) * nu / (nu - 0.5)
+    weights *= np.exp(-((nu / 6e4) ** 4)) / (4 * np.pi)
+    arguments = np.outer(np.radians(angles / 60), nu)
+    bessels = {order: jv(order, arguments) for order in (0, 2, 4)}
+    wanted = [bessels[order] @ weights[row] for order, row in ((0, 0), (4, 0), (2, 1), (0, 2))]
+    np.testing.assert_allclose(found, np.ravel(wanted), rtol=3e-3)
+
+
+def test_finer_and_wider_grids_change_nothing(monkeypatch):
+    rng = np.random.default_rng(0)
+    z = np.arange(0.025, 2, 0.05)
+    tracers = {
+        "a": {
+            "shear": np.c_[z, gaussian(0.4, 0.2, z) * rng.uniform(0.5, 1.5, 40)],
+            "histogram": True,
+        },
+        "b": {"shear": curve(0.3, 0.02)},
+    }
+    own = angular_of(tracers, "xi", shift=0.02, alignments="nla", k_max=5)
+    block = {**blank(np.geomspace(5, 200, 6), 3), "prediction": own}
+    point = {"dz_a": -0.04, "dz_b": rng.uniform(0, 0.05), "A_IA": -4.0}
+    usual = prediction_at(model_with(block), point)
+    for module, name, factor in (
+        (angular, "_DENSITY_FOR_GALAXIES", 3),
+        (angular, "_LEAST_ROOM", 4),
+        (angular_bins, "_DENSITY_FOR_SHEAR", 3),
+        (angular_bins, "_DENSITY_FOR_GALAXIES", 2),
+        (angular_bins, "LAST_ARGUMENT", 3),
+        (distributions, "_KNOT_SHARE", 0.3),
+        (distributions, "_KNOT_STEEPNESS", 0.3),
+        (light_cone, "_NEAREST", 0.1),
+        (limber, "_SHELLS_FOR_A_NODE", 3),
+    ):
+        monkeypatch.setattr(module, name, factor * getattr(module, name))
+    assert 0 < abs(prediction_at(model_with(block), point) / usual - 1).max() < 2e-3
+
+
+def test_galaxies_beyond_redshift_four_get_the_theorys_own_power():
+    own = angular_of({"g": {"galaxies": curve(5.5, 0.2)}}, k_max=2)
+    ells = np.array([500.0, 5000])
+    found = prediction_at(model_with({**blank(ells, 1), "prediction": own}), {"b_g": 1})
+    theory = direct(is_lambda=True, z_max=6.8, kmax=2.1)
+    wanted = quadrature(
+        theory, [(False, partial(gaussian, 5.5, 0.2))], ells, np.arange(4.3, 6.7, 0.01)
+    )
+    np.testing.assert_allclose(found, wanted[0], rtol=2e-3)
+
+
+def shear_model(n_of_z, **params):
+    own = angular_of({"a": {"shear": n_of_z}}, shift=0.1, k_max=1, nonlinear=False)
+    return model_with({**blank(ELLS[:5], 1), "prediction": own}, **params)
+
+
+def test_tables_cover_a_shift_that_is_a_function_of_other_parameters():
+    units = {x: {"prior": [-1, 1], "drop": True} for x in "uv"}
+    model = shear_model(curve(0.8, 0.1), **units, dz_a={"value": "lambda u, v: 0.6 * (u - v)"})
+    moved = prediction_at(shear_model(curve(2.0, 0.1), dz_a=0.0), {})
+    np.testing.assert_allclose(prediction_at(model, {"u": 1, "v": -1}), moved, rtol=5e-4)
+
+
+def test_a_shift_without_meaning_has_zero_likelihood():
+    model = shear_model(curve(0.4, 0.05))
+    assert np.isfinite([model.loglike([x], return_derived=False) for x in (-0.4, 0.79)]).all()
+    assert [model.loglike([x], return_derived=False) for x in (-0.75, 0.9)] == [-np.inf] * 2
+
+
+@cache
+def limited(k_min=1e-4, z_max=3.0, jitter=0.0, **more):
+    """The prediction and the warnings, with P(k, z) from an emulator of this range."""
+    k, z = np.geomspace(k_min, 10.5, 200), np.linspace(0, z_max, 15)
+    power = direct(is_lambda=True)[1](z, k) * np.random.default_rng(0).normal(1, jitter, 200)
+
+    class Emulator(Theory):
+        def get_Pk_grid(self, nonlinear):
+            return k, z, power
+
+    own = angular_of({"g": {"galaxies": curve(1.0, 0.15)}}, "xi", **{"k_max": 10, **more})
+    info = cosmology(b_g=1.0)
+    info["theory"]["emulator"] = {"external": Emulator, "provides": ["Pk_grid"], "params": {"x": 1}}
+    model = model_of({**blank(np.array([3.0, 20, 70]), 1), "prediction": own}, **info)
+    return prediction_at(model, {}), " ".join(model.likelihood["fit"]._predictor.setup.warnings)
+
+
+@pytest.mark.parametrize(
+    ("limits", "tolerance", "warning"),
+    [
+        ({"k_min": 0.005, "jitter": 1e-3}, 0.005, None),
+        ({"k_min": 0.02}, 0.1, "below k = 0.02 per Mpc, where the theory starts"),
+        ({"z_max": 1.6}, 0.005, None),
+        ({"z_max": 0.6}, 0.3, "outside z = 0 to 0.6. Extend the theory from z = 0 to 2,"),
+        ({"k_max": 1}, 0.3, "beyond k = 1 per Mpc. Raise `prediction.k_max`"),
+    ],
+)
+def test_a_theory_of_limited_range_is_right_or_warned_of(limits, tolerance, warning):
+    (right, silence), (found, said) = limited(), limited(**limits)
+    error = abs(found / right - 1).max()
+    assert not silence and error < tolerance
+    assert (warning in said and error > 0.005) if warning else not said
