@@ -165,10 +165,9 @@ class Angular(OnAngularBins):
             errors = (np.abs(predicted(doubt) - values) / sizes).max(axis=0)
             if errors.max() > _TOLERANCE:
                 warn(
-                    f"The prediction may be off by over {_TOLERANCE:.1%} in "
-                    f"{np.sum(errors > _TOLERANCE)} of its {len(errors)} values, and by about "
-                    f"{errors.max():.1%} in {self.pairs[self.pair_of_output[errors.argmax()]]}, "
-                    f"since P(k, z) is extrapolated {where}."
+                    f"The prediction may be off by about {errors.max():.1%} in "
+                    f"{self.pairs[self.pair_of_output[errors.argmax()]]}, since P(k, z) is "
+                    f"extrapolated {where}."
                 )
 
     def _default_params(

@@ -243,7 +243,7 @@ def limited(k_min=1e-4, z_max=3.0, jitter=0.0, **more):
     own = angular_of({"g": {"galaxies": curve(1.0, 0.15)}}, "xi", **{"k_max": 10, **more})
     info = cosmology(b_g=1.0)
     info["theory"]["emulator"] = {"external": Emulator, "provides": ["Pk_grid"], "params": {"x": 1}}
-    model = model_of({**blank(np.array([3.0, 20, 70]), 1), "prediction": own}, **info)
+    model = model_of({**blank(np.array([2.0, 20, 70]), 1), "prediction": own}, **info)
     return prediction_at(model, {}), " ".join(model.likelihood["fit"]._predictor.setup.warnings)
 
 
@@ -253,7 +253,7 @@ def limited(k_min=1e-4, z_max=3.0, jitter=0.0, **more):
         ({"k_min": 0.005, "jitter": 1e-3}, 0.005, None),
         ({"k_min": 0.02}, 0.1, "below k = 0.02 per Mpc, where the theory starts"),
         ({"z_max": 1.6}, 0.005, None),
-        ({"z_max": 0.6}, 0.3, "outside z = 0 to 0.6. Extend the theory from z = 0 to 2,"),
+        ({"z_max": 0.6}, 0.3, "outside z = 0 to 0.6. Extend the theory from z = 0 to 1.82,"),
         ({"k_max": 1}, 0.3, "beyond k = 1 per Mpc. Raise `prediction.k_max`"),
     ],
 )
