@@ -136,10 +136,9 @@ def tracer_of(found: Redshifts, is_shear: bool, histogram: bool | str | None, ro
         if found.bounds is not None:
             warn(f"{role} has `histogram: false`, so the edges of its bins are ignored.")
         tracer = Tracer.of(is_shear, found.z, found.n, role)
-        padded = np.pad(found.z, 1, "reflect", reflect_type="odd")
-        binned = Redshifts.between((padded[1:] + padded[:-1]) / 2, found.n, found.holds)
+        binned = _as_centres(found)
         assert binned.bounds is not None
-        density = _density(binned, histogram, role) if histogram else found.n
+        density = _density(binned, histogram, role) if histogram else binned.n
         other = Tracer.of_bins(is_shear, binned.bounds, density, role)
         if histogram or (histogram is None and _looks_binned(found.z, found.n)):
             tracer, other = replace(other, chosen="inferred from the file"), tracer
@@ -148,6 +147,14 @@ def tracer_of(found: Redshifts, is_shear: bool, histogram: bool | str | None, ro
         reason = "an n(z) that is a histogram now fills its bins, and was a curve through them"
         corrected("nz_histogram", reason, fingerprinted=True)
     return tracer if histogram is None else replace(tracer, chosen="from the input", other=None)
+
+
+def _as_centres(found: Redshifts) -> Redshifts:
+    """Put an edge halfway between neighbours. Zeros at both ends may only close the outline."""
+    is_closed = len(found.n) > 3 and not found.n[[0, -1]].any()
+    inner = slice(1, -1) if is_closed else slice(None)
+    padded = np.pad(found.z[inner], 1, "reflect", reflect_type="odd")
+    return Redshifts.between((padded[1:] + padded[:-1]) / 2, found.n[inner], found.holds)
 
 
 def _density(found: Redshifts, histogram: bool | str | None, role: str) -> Array:
