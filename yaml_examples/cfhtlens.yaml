@@ -1,5 +1,5 @@
 # sigma_8 from the tomographic cosmic shear of CFHTLenS (Heymans et al. 2013), at a fixed shape.
-# Needs the extras `camb` and `angular`.
+# Needs the extra `camb`.
 theory:
   camb:
     extra_args: {num_massive_neutrinos: 0, halofit_version: takahashi}
@@ -18,12 +18,12 @@ likelihood:
       kind: angular
       statistic: xi
       tracers:
-        z1: {shear: nofz_1blu.hist}
-        z2: {shear: nofz_2blu.hist}
-        z3: {shear: nofz_3blu.hist}
-        z4: {shear: nofz_4blu.hist}
-        z5: {shear: nofz_5blu.hist}
-        z6: {shear: nofz_6blu.hist}
+        z1: {shear: nofz_1blu.hist, histogram: true}
+        z2: {shear: nofz_2blu.hist, histogram: true}
+        z3: {shear: nofz_3blu.hist, histogram: true}
+        z4: {shear: nofz_4blu.hist, histogram: true}
+        z5: {shear: nofz_5blu.hist, histogram: true}
+        z6: {shear: nofz_6blu.hist, histogram: true}
       pairs: all  # z1 z1, z1 z2, ..., z6 z6
       # Each of these adds parameters, to be counted in n_params:
       # alignments: nla  # A_IA
