@@ -35,7 +35,7 @@ TOO_SLOW_TO_CONVERGE = ["cmb_class", "boss_cosmology"]
 GROWTH = ["boss_growth", "boss_calibrated"]
 ACOUSTIC = ["bao_template", "joint_probes"]
 # In tests/predictions/kinds/test_surveys.py.
-OF_SURVEYS = ["boss_eft", "boss_eft_57", "cfhtlens"]
+OF_SURVEYS = ["boss_eft", "boss_eft_57", "boss_patches", "cfhtlens"]
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from cobaya.input import get_info_path, split_prefix
 from cobaya.log import LoggedError
 from cobaya.model import Model, get_model
 from cobaya.tools import deepcopy_where_possible
-from cobaya.yaml import InputSyntaxError, yaml_load_file
+from cobaya.yaml import InputImportError, InputSyntaxError, yaml_load_file
 
 from ..common.arrays import Array
 from ..common.errors import InputError, collected_warnings, listing
@@ -24,7 +24,7 @@ from ..plugin.block import Block, blocks_of_class
 from ..plugin.evaluation.predictor import Predictor
 from ..plugin.likelihood import ShrinkageLikelihood
 from ..plugin.loading.setup import Setup
-from ..plugin.parameters import alpha_name, is_input, reference_values
+from ..plugin.parameters import alpha_name, is_input, reference_values, tag_of
 from ..plugin.stored_chains.post import combined_input
 from ..predictions.base.kind import Kind
 from ..predictions.residual import with_priors
@@ -142,8 +142,9 @@ def read_input(file: str | Path) -> dict[str, Any]:
         info = yaml_load_file(str(file))
     except (OSError, UnicodeDecodeError) as error:
         raise InputError(f"Cannot read the input {Path(file).absolute()}: {error}.") from None
-    except InputSyntaxError as error:
-        raise InputError(str(error)) from None
+    except (InputSyntaxError, InputImportError) as error:
+        remedy = "\nCobaya does not read `<<`. Write out each key, and give it an alias as value."
+        raise InputError(f"{error}{remedy if '2002:merge' in str(error) else ''}") from None
     if isinstance(info, dict) and {"post", "output"} <= set(info) and "likelihood" not in info:
         info = _after_post(info)
     if not isinstance(info, dict) or not isinstance(info.get("likelihood"), dict):
@@ -199,12 +200,12 @@ def our_blocks(info: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
             found = list(blocks_of_class(info, "likelihood", ShrinkageLikelihood))
     except LoggedError as error:
         raise InputError(str(error)) from None
-    given = info["likelihood"]
-    return {
-        name: {**cls.get_defaults(), **(given[name] or {})}
-        for name, cls, _ in found
-        if given[name] is not cls
-    }
+    blocks = {}
+    for name, cls, _ in found:
+        if info["likelihood"][name] is not cls:
+            defaults, given = cls.get_defaults(), info["likelihood"][name] or {}
+            blocks[name] = {**defaults, **given, "tag": tag_of(name, given, defaults)}
+    return blocks
 
 
 def reference_point(model: Model) -> Point:

@@ -35,6 +35,8 @@ shrinkage: sample
 beta_prior: [2, 2]
 # Names the parameters alpha_<tag> and quad_<tag>. Each instance needs its own.
 tag: shrink
+# With `own_nuisance: true`, the kind's nuisance parameters end in _<tag> too, and the tag is by
+# default the name of the block.
 # Linear terms to integrate out: {templates: source, powers: [...], sigma: [...]}.
 linear_nuisance:
 # {kind: linear, function, provider, bao, cl, matter_pk, galaxy_pk, galaxy_eft, bao_template,

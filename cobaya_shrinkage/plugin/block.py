@@ -11,6 +11,7 @@ from cobaya.component import get_component_class
 from cobaya.theory import Theory
 
 from ..common.errors import InputError
+from ..common.options import flag
 from ..inputs.formats.memory import as_columns, with_nan
 from ..inputs.options.method import parse_method
 from ..inputs.options.settings import Settings, parse_settings
@@ -21,7 +22,7 @@ from ..stats.likelihood.method import Method
 OPTIONS = (
     *("path", "python_path", "data", "mocks", "covariance", "n_sims", "covariance_scale"),
     *("covariance_has_hartlap", "select", "form", "n_params", "derivatives", "target"),
-    *("shrinkage", "beta_prior", "tag", "linear_nuisance", "prediction"),
+    *("shrinkage", "beta_prior", "tag", "own_nuisance", "linear_nuisance", "prediction"),
 )
 # What these hold goes to a theory, and is no source.
 _PASSED_ON = ("options", "arguments", "requires")
@@ -49,10 +50,14 @@ def parse_block(given: Mapping[str, Any], subclassed: bool) -> Block:
     derivatives = given["derivatives"]
     if not isinstance(derivatives, str | None):
         raise InputError(f"`derivatives` must be the name of a file; got {derivatives!r}.")
+    own_nuisance = flag(given.get("own_nuisance") or False, "own_nuisance")
+    prediction = parse_prediction(
+        given["prediction"], given["tag"], given.get("python_path"), subclassed, own_nuisance
+    )
     return Block(
         inputs,
         method,
-        parse_prediction(given["prediction"], given["tag"], given.get("python_path"), subclassed),
+        prediction,
         None if derivatives is None else inputs.reader.file(derivatives),
         given["tag"],
         given.get("digest"),

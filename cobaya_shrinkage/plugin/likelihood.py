@@ -32,6 +32,9 @@ class ShrinkageLikelihood(Likelihood):
     form of \cite{Sellentin:2015waz}, \cite{Hartlap:2006kj} or \cite{Percival:2021cuq}.
     """
 
+    # It has no default, which the chains of earlier releases would lack.
+    own_nuisance: bool | None
+
     @classmethod
     @one_message_on_command_line()
     def get_modified_defaults(cls, defaults: dict[str, Any], input_options: Any = None) -> Any:

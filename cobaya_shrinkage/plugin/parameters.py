@@ -1,6 +1,7 @@
 """The parameters that the likelihood adds, and checks of what the user made of them."""
 
 import math
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from copy import deepcopy
@@ -38,6 +39,14 @@ def quad_name(tag: str) -> str:
     return f"quad_{tag}"
 
 
+def tag_of(name: str, block: Mapping[str, object], defaults: Mapping[str, object]) -> object:
+    """Give the tag of the block of this name. Under `own_nuisance`, the name is its default."""
+    merged = {"tag": "shrink", **defaults, **block}
+    if merged.get("own_nuisance") and "tag" not in block and merged["tag"] == "shrink":
+        return re.sub(r"\W", "_", name)
+    return merged["tag"]
+
+
 def check_tag(tag: Any, blocks: Any) -> None:
     """Refuse a tag that is no word, or that two of the input's likelihood `blocks` share."""
     if not isinstance(tag, str) or not tag or not alpha_name(tag).isidentifier():
@@ -49,12 +58,15 @@ def check_tag(tag: Any, blocks: Any) -> None:
         and "data" in block
         and ("mocks" in block or "n_sims" in block)
         and _is_ours(name, block)
-        and block.get("tag", "shrink") == tag
+        and tag_of(name, block, {}) == tag
     ]
     if len(names) > 1:
+        unless = (
+            ", or `own_nuisance: true` if they share no bias or the like" if tag == "shrink" else ""
+        )
         raise InputError(
             f"The likelihoods {' and '.join(names)} both have `tag: {tag}`, so both would define "
-            f"{alpha_name(tag)} and {quad_name(tag)}. Give each its own `tag`."
+            f"{alpha_name(tag)} and {quad_name(tag)}. Give each its own `tag`{unless}."
         )
 
 

@@ -17,7 +17,7 @@ _SHARED = ("window", "offset")
 
 
 def parse_prediction(
-    value: Any, tag: str, python_path: str | None, subclassed: bool
+    value: Any, tag: str, python_path: str | None, subclassed: bool, own_nuisance: bool = False
 ) -> PredictionSettings:
     """Parse one prediction or a list of them. A `subclassed` likelihood has its own `predict`."""
     if subclassed:
@@ -28,8 +28,8 @@ def parse_prediction(
         parts = []
         for number, part in enumerate(value, 1):
             with in_part(number):
-                parts.append(parse_prediction(part, tag, python_path, subclassed))
-        return PredictionSettings(Joint, tuple(parts), None, (), tag, python_path)
+                parts.append(parse_prediction(part, tag, python_path, subclassed, own_nuisance))
+        return PredictionSettings(Joint, tuple(parts), None, (), tag, python_path, own_nuisance)
     elif isinstance(value, Mapping):
         kind = kind_named(options.choice(value.get("kind"), "prediction.kind", KINDS))
         keys = dict.fromkeys(["kind", *options.option_names(kind.options), *_SHARED])
@@ -46,4 +46,4 @@ def parse_prediction(
     is_shared = "offset" in given and not is_own
     offset = parse_sources(given.pop("offset"), "prediction.offset") if is_shared else ()
     own: object = options.parse_into(kind.options, given, "prediction")
-    return PredictionSettings(kind, own, window, offset, tag, python_path)
+    return PredictionSettings(kind, own, window, offset, tag, python_path, own_nuisance)

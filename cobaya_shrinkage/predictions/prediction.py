@@ -27,6 +27,7 @@ class PredictionSettings:
     offset: Sources
     tag: str
     python_path: str | None
+    own_nuisance: bool = False
 
 
 class Prediction:
@@ -37,8 +38,8 @@ class Prediction:
 
     def __init__(self, settings: PredictionSettings, observed: Observed, reader: Reader) -> None:
         window, grids = _load_window(settings, observed, reader)
-        tag, python_path = settings.tag, settings.python_path
-        request = Request(observed, reader, tag, python_path, window is not None, grids)
+        tag, python_path, own = settings.tag, settings.python_path, settings.own_nuisance
+        request = Request(observed, reader, tag, python_path, window is not None, grids, own)
         self.kind = kind = settings.kind(settings.own, request)
         self.fingerprints = dict(kind.fingerprints)
         self.offset = np.zeros(len(observed.kept))

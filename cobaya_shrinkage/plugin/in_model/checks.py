@@ -60,10 +60,14 @@ def _warn_of_shared_bias(predictor: Predictor) -> None:
         for number, kind in enumerate(kinds, 1):
             names = [name for name in kind.params if kind.of_one_sample and name not in constant]
             shared = [name for name in names if name in seen]
+            if predictor.block.prediction.own_nuisance:
+                # Any other was renamed in order to be shared.
+                shared = [name for name in shared if name.endswith(f"_{predictor.block.tag}")]
             if shared and other is likelihood:
+                whole = "" if len(kinds) > 1 else "give the block `own_nuisance: true`, or "
                 warn(
                     f"This sample shares {listing(shared)} with {seen[shared[0]]}. If it should "
-                    "have its own, use `rename` in `prediction`."
+                    f"have its own, {whole}use `rename` in `prediction`."
                 )
             owner = f"part {number} of `prediction`" if other is likelihood else other.get_name()
             seen = dict.fromkeys(names, owner) | seen

@@ -14,7 +14,7 @@ from ...common.options import is_number
 from ...inputs.options.method import declares_exact, default_shrinkage
 from ..block import OPTIONS, Block, method_of, parse_block, plain
 from ..internals import frames as cobaya_frames
-from ..parameters import check_tag, complete_entries, own_params
+from ..parameters import check_tag, complete_entries, own_params, tag_of
 from ..stored_chains.post import check_alpha_is_in_chain, combined_input
 from ..stored_chains.resuming import derivatives_of_chain, digest_to_store, resumed_chain
 from .corrections import corrections_of
@@ -29,6 +29,11 @@ _waiting: dict[str, tuple[str, Setup]] = {}
 
 def complete_defaults(defaults: dict[str, Any], options: Any, subclassed: bool) -> None:
     """Add the digest and the parameters to a class's defaults, given the user's `options`."""
+    info, post = cobaya_frames.whole_input(), cobaya_frames.post_processing()
+    for name, block in (info.get("likelihood") or {}).items():
+        # Cobaya does not say for which block it asks.
+        if block is options and (tag := tag_of(name, block, defaults)) != defaults["tag"]:
+            block["tag"] = tag
     given = plain(options or {})
     form, n_sims = (given.get(key, defaults[key]) for key in ("form", "n_sims"))
     if defaults["shrinkage"] == "sample":
@@ -38,7 +43,6 @@ def complete_defaults(defaults: dict[str, Any], options: Any, subclassed: bool) 
     given |= derivatives_of_chain({**defaults, **given})
     declared = {**(defaults.get("params") or {}), **(given.get("params") or {})}
     merged = {**defaults, **given, "params": declared}
-    info, post = cobaya_frames.whole_input(), cobaya_frames.post_processing()
     check_tag(merged["tag"], info.get("likelihood"))
     if merged["data"] is None:
         # cobaya-doc asks with no options, and a subclass may set its data later.

@@ -32,6 +32,8 @@ class Request:
     has_window: bool
     # What the window's columns stand for, if it says so: a grid for each spectrum.
     grids: tuple[Grid, ...] = ()
+    # The kind's own parameters are to end in the tag.
+    own_nuisance: bool = False
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from cobaya.typing import ParamDict
 from ...common import options
 from ...common.errors import InputError
 from ...common.options import option
-from .kind import latex_name
+from .kind import Request, latex_name
 
 
 def _width(value: Any, name: str) -> float:
@@ -77,21 +77,30 @@ def parse_new_names(value: Any, name: str) -> dict[str, str]:
 
 
 def renamed(
-    entries: Mapping[str, ParamDict], new_names: Mapping[str, str] | None
+    entries: Mapping[str, ParamDict], new_names: Mapping[str, str] | None, request: Request
 ) -> tuple[dict[str, ParamDict], dict[str, str]]:
     """Return the entries under their names in this run, and that name for each standard one.
 
-    Two that are given one name become one parameter.
+    Under `own_nuisance`, those that are given no name get the likelihood's tag. Two that are given
+    one name become one parameter.
     """
     given = options.mapping(new_names or {}, "prediction.rename", entries)
-    names = {name: given.get(name, name) for name in entries}
-    params = {
-        new: entries[old] if new == old else {**entries[old], "latex": latex_name(new)}
-        for old, new in names.items()
-    }
+    params, names = {}, {}
+    for old, entry in entries.items():
+        new = given.get(old, old)
+        if new != old:
+            entry = {**entry, "latex": latex_name(new)}
+        elif request.own_nuisance and old not in given:
+            new, entry = (
+                f"{old}_{request.tag}",
+                {**entry, "latex": tagged(entry["latex"], request.tag)},
+            )
+        params[new], names[old] = entry, new
     return params, names
 
 
 def tagged(latex: str, tag: str) -> str:
     """Add a likelihood's tag to a label, unless it is the default tag."""
-    return latex if tag == "shrink" else f"{latex}^{latex_name(tag)}"
+    if tag == "shrink":
+        return latex
+    return f"({latex})^{latex_name(tag)}" if "^" in latex else f"{latex}^{latex_name(tag)}"

@@ -52,7 +52,7 @@ class Angular(OnAngularBins):
     def __init__(self, settings: AngularOptions, request: Request) -> None:
         super().__init__(settings, request)
         entries, gains, shifts = self._default_params(settings)
-        self.params, names = renamed(entries, settings.rename)
+        self.params, names = renamed(entries, settings.rename, request)
         self._gains = {tracer: names[name] for tracer, name in gains.items()}
         self._shifts = {tracer: names[name] for tracer, name in shifts.items()}
         self._alignment, self._slope = names.get("A_IA"), names.get("eta_IA")

@@ -66,7 +66,7 @@ class BaoTemplate(OnMultipoles):
         self._smoothing = after.smoothing if after and after.convention == "iso" else None
         self._projector = legendre_projector(self.ells, _MU, _MU_WEIGHTS)
         entries = _default_params(self._mode, any(self.ells), after is not None)
-        self.params, self._names = renamed(entries, settings.rename)
+        self.params, self._names = renamed(entries, settings.rename, request)
         self.derived = {
             f"{name}_over_rd_{request.tag}": tagged(f"({latex}/r_d)", request.tag)
             for name, latex in list(_DISTANCES.items())[: 1 if self._mode == "isotropic" else 3]

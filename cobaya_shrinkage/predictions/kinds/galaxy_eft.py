@@ -85,7 +85,7 @@ class GalaxyEft(OnMultipoles):
                 self.amplitudes[term] = prior.sigma
                 columns.append(np.eye(len(_SCALINGS))[row])
         self._factors = np.column_stack(columns)
-        self.params, self._names = renamed(entries, settings.rename)
+        self.params, self._names = renamed(entries, settings.rename, request)
         self.derived = {f"fsigma8_{request.tag}": tagged(r"f\sigma_8", request.tag)}
 
     def tabulate(self, provider: Provider, params: Mapping[str, float]) -> Tabulation:

@@ -58,7 +58,7 @@ class GalaxyPower(OnWavenumbers):
         self._projector = legendre_projector(settings.ells, _MU, _MU_WEIGHTS)
         self._dilation = Dilation(settings.fiducial, settings.z)
         entries = {name: uniform(*default) for name, default in _DEFAULTS.items()}
-        self.params, _ = renamed(entries, settings.rename)
+        self.params, _ = renamed(entries, settings.rename, request)
         self.derived = {f"fsigma8_{request.tag}": tagged(r"f\sigma_8", request.tag)}
         self._cold = ColdMatter(settings.z)
         corrected(
