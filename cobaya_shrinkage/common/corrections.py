@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 MASSIVE_NEUTRINOS = "massive neutrinos"
 MASSIVE_NEUTRINOS_IN_CLASS = "massive neutrinos in CLASS"
+OTHER_THEORY = "a theory other than CAMB and CLASS"
 
 
 @dataclass(frozen=True)
@@ -19,23 +20,31 @@ class Correction:
     `reason` is a clause that says what is now done, and what was done before. One that is
     `fingerprinted` changes the loaded numbers. It only explains why a digest differs, so it may
     also be noted for an input that it leaves as it was. `only_with` names what else the Cobaya
-    input must have for the correction to matter.
+    input must have for the correction to matter. One that is `deferred` is only listed in new
+    digests: whether it matters shows in the theory's output, so the prediction notes it again then.
     """
 
     name: str
     reason: str
     fingerprinted: bool = False
     only_with: str | None = None
+    deferred: bool = False
 
 
 _collected: ContextVar[list[Correction] | None] = ContextVar("corrections", default=None)
 
 
 def corrected(
-    name: str, reason: str, *, fingerprinted: bool = False, only_with: str | None = None
+    name: str,
+    reason: str,
+    *,
+    fingerprinted: bool = False,
+    only_with: str | None = None,
+    deferred: bool = False,
 ) -> None:
     """Note a correction. Call this at start-up, where an earlier release gave another ln L."""
-    found, correction = _collected.get(), Correction(name, reason, fingerprinted, only_with)
+    correction = Correction(name, reason, fingerprinted, only_with, deferred)
+    found = _collected.get()
     if found is not None and correction not in found:
         found.append(correction)
 

@@ -54,6 +54,14 @@ class Polynomial:
         ]
         return (np.array(rows) @ self.coefficients).T / self.half_width
 
+    def leverage(self, fitted: Array, points: Array) -> Array:
+        """Return the variance at each of `points`, for unit errors at the `fitted` ones."""
+        known, asked = (
+            _monomials((each - self.centre) / self.half_width, self.powers)
+            for each in (fitted, points)
+        )
+        return ((asked @ np.linalg.pinv(known)) ** 2).sum(axis=1)
+
 
 @dataclass(frozen=True)
 class PolynomialFit:

@@ -51,15 +51,16 @@ def parse_block(given: Mapping[str, Any], subclassed: bool) -> Block:
     if not isinstance(derivatives, str | None):
         raise InputError(f"`derivatives` must be the name of a file; got {derivatives!r}.")
     own_nuisance = flag(given.get("own_nuisance") or False, "own_nuisance")
+    tag, python_path, requires = given["tag"], given.get("python_path"), given.get("requires")
     prediction = parse_prediction(
-        given["prediction"], given["tag"], given.get("python_path"), subclassed, own_nuisance
+        given["prediction"], tag, python_path, subclassed, own_nuisance, requires
     )
     return Block(
         inputs,
         method,
         prediction,
         None if derivatives is None else inputs.reader.file(derivatives),
-        given["tag"],
+        tag,
         given.get("digest"),
         _describe(given),
     )

@@ -45,7 +45,8 @@ class ShrinkageLikelihood(Likelihood):
 
     def initialize(self) -> None:
         """Build the prediction. From here on, `logp` can be called."""
-        given = plain({name: getattr(self, name, None) for name in (*OPTIONS, "digest")})
+        names = (*OPTIONS, "digest", "requires")
+        given = plain({name: getattr(self, name, None) for name in names})
         with reported(self):
             self._predictor = self._make_predictor(parse_block(given, self._is_subclassed()))
         for message in self._predictor.setup.warnings:

@@ -17,9 +17,17 @@ _SHARED = ("window", "offset")
 
 
 def parse_prediction(
-    value: Any, tag: str, python_path: str | None, subclassed: bool, own_nuisance: bool = False
+    value: Any,
+    tag: str,
+    python_path: str | None,
+    subclassed: bool,
+    own_nuisance: bool = False,
+    requires: Any = None,
 ) -> PredictionSettings:
-    """Parse one prediction or a list of them. A `subclassed` likelihood has its own `predict`."""
+    """Parse one prediction or a list of them. A `subclassed` likelihood has its own `predict`.
+
+    `requires` is that of the likelihood. In a list, a function must know of it to get a provider.
+    """
     if subclassed:
         kind: type[Kind] = Subclassed
         allowed = [*options.option_names(kind.options), *_SHARED]
@@ -27,6 +35,8 @@ def parse_prediction(
     elif isinstance(value, list | tuple) and value and all(isinstance(x, Mapping) for x in value):
         parts = []
         for number, part in enumerate(value, 1):
+            if requires and part.get("kind") == "function" and not part.get("requires"):
+                part = {**part, "requires": requires}
             with in_part(number):
                 parts.append(parse_prediction(part, tag, python_path, subclassed, own_nuisance))
         return PredictionSettings(Joint, tuple(parts), None, (), tag, python_path, own_nuisance)

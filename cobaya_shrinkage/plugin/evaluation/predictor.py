@@ -10,6 +10,7 @@ from cobaya.log import LoggedError
 from cobaya.model import Model
 
 from ...common.arrays import Array
+from ...common.corrections import collected_corrections
 from ...common.errors import InputError, OutsideDomain, collected_warnings
 from ...predictions.base.kind import Tabulation
 from ...predictions.kinds.function import as_requirements
@@ -20,6 +21,7 @@ from ..block import Block
 from ..internals.frames import params_of_model
 from ..loading.setup import Setup
 from ..parameters import alpha_name, largest_value
+from ..stored_chains.resuming import digest_to_store, resumed_chain
 from .cache import CachedStep, Params, PredictionStage, Result, Stage
 
 # The rotated residual, ln L of it under the point's templates, and the derived parameters. None
@@ -41,12 +43,15 @@ class Predictor:
         self.kind.cover(partial(largest_value, params_of_model()))
         self.alpha_name = alpha_name(block.tag)
         self.tables = CachedStep(self._tabulate)
-        self.predictions = CachedStep(partial(self._guarded, self._predict))
+        predict: Callable[[Params], Predicted] = self._predict
+        if setup.requirements and not self.kind.is_tabulated:
+            predict = partial(self._heeding, predict)
+        self.predictions = CachedStep(partial(self._guarded, predict))
         # While Cobaya calls a likelihood that has no stages: its parameters other than alpha, and
         # their values followed by those of the parameters upstream.
         self.key_params: Params = {}
         self.key: tuple[Hashable, ...] | None = None
-        self._warned_of_edge = False
+        self._warned_of_edge = self._checked_chain = False
 
     @property
     def model(self) -> Model:
@@ -112,12 +117,7 @@ class Predictor:
         return self.prediction.output(self.likelihood.provider, params, self.table(params))
 
     def _tabulate(self, params: Params) -> Tabulation:
-        with collected_warnings() as messages:
-            table = self.kind.tabulate(self.likelihood.provider, params)
-        for message in messages:
-            self.setup.warnings.append(message)
-            self.likelihood.mpi_warning("%s", message)
-        return table
+        return self._heeding(partial(self.kind.tabulate, self.likelihood.provider), params)
 
     def _predict(self, params: Params) -> Predicted:
         provider, table = self.likelihood.provider, self.table(params)
@@ -125,6 +125,22 @@ class Predictor:
         derived = {} if table is None else self.kind.derive_from(table, params)
         likelihood = self.setup.likelihood
         return w, likelihood if templates is None else likelihood.with_templates(templates), derived
+
+    def _heeding(self, step: Callable[[Params], Result], params: Params) -> Result:
+        """Run a step that reads the theory, and pass on once what only its output can show."""
+        with collected_warnings() as messages, collected_corrections() as corrections:
+            try:
+                result = step(params)
+                if corrections and self.block.digest and not self._checked_chain:
+                    resuming = resumed_chain(self.block.tag) is not None
+                    digest_to_store(self.block.digest, self.block.digest, corrections, resuming)
+                    self._checked_chain = True
+                return result
+            finally:
+                for message in messages:
+                    if message not in self.setup.warnings:
+                        self.setup.warnings.append(message)
+                        self.likelihood.log.warning("%s", message)
 
     def _guarded(self, step: Callable[[Params], Result], params: Params) -> Result | None:
         """Give None outside the prediction's domain, and name the point in any other error."""

@@ -6,6 +6,7 @@ from ..evaluation.predictor import Predictor
 from ..parameters import quad_name
 from .calibrating import calibrate_in_model
 from .parameter_count import warn_of_wrong_count
+from .ranges import check_ranges
 from .sampled_alpha import check_sampled_alpha
 
 
@@ -19,6 +20,7 @@ def check_model(predictor: Predictor) -> None:
     _warn_of_stale_columns(predictor)
     _warn_of_shared_bias(predictor)
     predictor.kind.check_theory(_varied_in_theories(predictor))
+    check_ranges(predictor.kind, predictor.model)
     if setup.method.form == "percival":
         warn_of_wrong_count(predictor)
 

@@ -14,7 +14,12 @@ from cobaya.theories.classy import classy
 from cobaya.theory import Theory
 
 from ...common import options
-from ...common.corrections import MASSIVE_NEUTRINOS, MASSIVE_NEUTRINOS_IN_CLASS, Correction
+from ...common.corrections import (
+    MASSIVE_NEUTRINOS,
+    MASSIVE_NEUTRINOS_IN_CLASS,
+    OTHER_THEORY,
+    Correction,
+)
 from ...common.errors import collected_warnings, listing
 from ...predictions.base.local_imports import file_of, names_in, search_folders
 from ...predictions.kinds.function import as_requirements
@@ -37,8 +42,10 @@ def corrections_of(
     """
     asked = {**as_requirements(block.get("requires"), "requires"), **setup.requirements}
     found = list(_namesakes(block, info))
-    present: set[str] = set()
-    for name, code, theory in blocks_of_class(info, "theory", CAMB, classy):
+    codes = list(blocks_of_class(info, "theory", CAMB, classy))
+    unchanged = sum(code in (CAMB, classy) for _, code, _ in codes)
+    present = {OTHER_THEORY} if len(info.get("theory") or ()) > unchanged else set()
+    for name, code, theory in codes:
         values = _input_values(info)
         given = {**values, **(theory.get("extra_args") or {})}
         if issubclass(code, CAMB):

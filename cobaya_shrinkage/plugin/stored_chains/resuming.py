@@ -104,7 +104,7 @@ def digest_to_store(
     if stored is None:
         return digest
     error = _other_numbers(stored, found, corrections)
-    missed = _missed(stored, [each for each in corrections if not each.fingerprinted])
+    missed = _missed(stored, [x for x in corrections if not (x.fingerprinted or x.deferred)])
     if error is None and not missed:
         return dict(stored)
     if not resuming:

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 
 from ...common import options
 from ...common.arrays import Array
-from ...common.errors import InputError
+from ...common.errors import InputError, OutsideDomain
 from ..base.kind import Requirements
 
 C_KM_S = speed_of_light / 1000
@@ -68,10 +68,12 @@ class Dilation:
         return required
 
     def __call__(self, provider: Provider) -> tuple[float, float]:
-        """Return q_par and q_perp, for lengths in Mpc/h."""
+        """Return q_par and q_perp, for lengths in Mpc/h. Only positive ones have a meaning."""
         if self.fiducial is None:
             return 1.0, 1.0
         true = Geometry.provided(provider, self._z)
+        if not (true.expansion > 0 and true.distance > 0):
+            raise OutsideDomain
         return self.fiducial.expansion / true.expansion, true.distance / self.fiducial.distance
 
 

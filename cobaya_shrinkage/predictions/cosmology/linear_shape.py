@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import hyp2f1
 
 from ...common.arrays import Array
+from ...common.corrections import OTHER_THEORY, corrected
 from ...common.extras import import_extra
 from ..base.kind import Requirements
 from .cold_matter import ColdMatter
@@ -21,6 +22,11 @@ K = np.geomspace(1e-4, 20.0, 1024)
 # In 1/Mpc: what is taken from the theory. Power laws continue it, and counterterms absorb
 # their error. Fixed ends keep the result smooth where the theory's own grid jumps.
 _TRUSTED = (2e-4, 2.0)
+# In 1/Mpc. A table that starts above this is too near the turnover for a power law to continue it.
+_POWER_LAW_BELOW = 1e-3
+_CONTINUED = "continued_power", "P(k) below the theory's table now turns over, and was a power law"
+# In 1/Mpc: how far a table must reach, for the loops, the split and xi(s).
+_NEEDED_UP_TO = 0.6
 # The harmonics that `pnw_dst` finds the acoustic peak in when r_d is 100. Left to find them
 # itself, it would make the spectrum jump with the cosmology.
 _PEAK_HARMONICS, _PEAK_RADIUS = (120, 200), 100.0
@@ -65,12 +71,18 @@ class Shape:
 
 
 class LinearShapes:
-    """It keeps recent shapes of cold matter at one redshift, which a new amplitude can reuse."""
+    """It keeps recent shapes of cold matter at one redshift, which a new amplitude can reuse.
+
+    The prediction rests on the spectrum down to `lowest_k`, in h/Mpc.
+    """
+
+    lowest_k = np.inf
 
     def __init__(self, z: float, extra: str, kind: str) -> None:
         import_extra("velocileptors", extra, f"`kind: {kind}`")
         self.cold, self.pivot = ColdMatter(z), pivot_sigma8(z)
         self._recent: deque[Shape] = deque(maxlen=_KEPT_SHAPES)
+        corrected(*_CONTINUED, deferred=True, only_with=OTHER_THEORY)
 
     def requirements(self) -> Requirements:
         """Return what the shape needs of the theory."""
@@ -80,6 +92,7 @@ class LinearShapes:
         """Return the theory's present shape, and its sigma_8(z) over the pivot's."""
         self.cold.update(provider)
         h, amplitude = little_h(provider), self.cold.sigma8 / self.pivot
+        self.cold.check_reach(max(h * self.lowest_k, _POWER_LAW_BELOW), _NEEDED_UP_TO)
         power = h**3 * self._continued(h * K) / amplitude**2
         drag = h * provider.get_param("rdrag")
         for shape in self._recent:
@@ -96,6 +109,9 @@ class LinearShapes:
 
     def _continued(self, k: Array) -> Array:
         low, high = max(_TRUSTED[0], self.cold.k_range[0]), _TRUSTED[1]
+        if low > _POWER_LAW_BELOW:
+            corrected(*_CONTINUED)
+            low = _TRUSTED[0]
         ends = np.array([low, 1.3 * low, high / 1.3, high])
         slopes = np.diff(np.log(self.cold(ends)))[::2] / np.log(1.3)
         inside = k.clip(low, high)

@@ -18,14 +18,19 @@ from ...numerics.hankel import log_grid, multipole_transform, spline_matrix
 from ..base.averaging import averaged, between_edges, check_width, even_widths
 from ..base.kind import Kind, Request, Requirements
 from ..base.priors import parse_new_names
+from ..base.reach import weighted_range
 from ..base.spectra import entries_of
 from .dilation import Dilation, parse_fiducial
-from .linear_shape import LinearShapes
+from .linear_shape import K, LinearShapes
 
 # Six nodes to a period of the acoustic wiggles, up to where they are damped away.
 _NODES_PER_E_FOLD = 40
+# The grid reaches this factor beyond the bins, for their dilation.
+ROOM = 1.5
 # In h/Mpc: what is transformed to xi(s).
 _XI_RANGE = (3e-4, 3.0)
+# In h/Mpc. At every s, xi feels an error in P(k) down to this.
+_XI_FEELS = 0.01
 # Beyond these, in h/Mpc and Mpc/h, the data are more likely mislabelled than meant.
 _LARGEST_K, _SMALLEST_LAST_S = 10.0, 5.0
 
@@ -76,6 +81,8 @@ class OnMultipoles(Kind):
     # Where the model holds: up to this k in h/Mpc, and from this s in Mpc/h.
     largest_k: float
     smallest_s = 20.0
+    # In h/Mpc. Below this, the model is taken to be constant.
+    first_node = 0.0
     k: Array
     to_bins: Array
 
@@ -113,34 +120,48 @@ class OnMultipoles(Kind):
         return {**self.shapes.requirements(), **self.dilation.requirements()}
 
     def restrict(self, rows: Array) -> bool:
+        smallest, largest = self._points[rows].min(), self._points[rows].max()
+        self._check_range(smallest, largest, "The bins reach")
         self._lay_out(rows)
-        low, high = self._points[rows].min(), self._points[rows].max()
-        if self._is_xi and low < self.smallest_s:
-            _warn_of_reach(f"s = {low:g} Mpc/h", f"below {self.smallest_s:g}")
-        if not self._is_xi and high > self.largest_k:
-            _warn_of_reach(f"k = {high:g} h/Mpc", f"above {self.largest_k:g}")
+        self._note_lowest_k(largest)
         return True
 
     def absorb(self, window: Array) -> bool:
-        used = np.flatnonzero(window.any(axis=0))
-        self._lay_out(used)
+        used = window.any(axis=0)
+        if self._is_xi:
+            used &= self._points > 0
+        else:
+            self._points = np.where(self._points == 0, K[0], self._points)
+            used &= (self._points > 0) & (self._points <= _LARGEST_K)
+        # What was left out has no weight, or else this refuses it.
+        smallest, largest = weighted_range(window, self._points)
+        self._check_range(smallest, largest, "The window has weight at")
+        self._lay_out(np.flatnonzero(used))
         self.to_bins = window[:, used] @ self.to_bins
+        self._note_lowest_k(largest)
         return True
+
+    def _note_lowest_k(self, largest: float) -> None:
+        """Tell `shapes` which k must come from the theory itself, given the `largest` k or s."""
+        if self._is_xi:
+            lowest = min(1.5 / largest, _XI_FEELS)
+        else:
+            lowest = weighted_range(self.to_bins, np.tile(self.k, len(self.ells)))[0]
+        self.shapes.lowest_k = min(lowest, self.shapes.lowest_k)
 
     def _lay_out(self, rows: Array) -> None:
         """Choose the nodes `k`, and build `to_bins` for these entries."""
         points, spectrum, widths = self._points[rows], self._spectrum[rows], self._widths[rows]
-        self._check_range(points)
         low, high = np.maximum(points - widths / 2, 0), points + widths / 2
         if self._edges is not None:
             low, high = between_edges(points, spectrum, self._edges)
-        # With room for dilations. A bin that starts at 0 has next to no weight there.
-        measured = np.maximum(low, high / 100).min() / 1.5, high.max() * 1.5
+        # A bin that starts at 0 has next to no weight there.
+        measured = np.maximum(low, high / 100).min() / ROOM, high.max() * ROOM
         first, last = _XI_RANGE if self._is_xi else measured
-        self.k = log_grid(first, last, _NODES_PER_E_FOLD)
+        self.k = log_grid(max(first, self.first_node), last, _NODES_PER_E_FOLD)
         matrix = np.zeros((len(rows), len(self.ells), len(self.k)))
         for number in np.unique(spectrum):
-            own, at = spectrum == number, partial(spline_matrix, self.k)
+            own, at = spectrum == number, self._spline_matrix
             if self._is_xi:
                 at = partial(multipole_transform, self.k, ell=self.ells[number])
             matrix[own, number] = averaged(at, low[own], high[own], 2)
@@ -151,11 +172,15 @@ class OnMultipoles(Kind):
             over = f"a width of {extents}" if self._edges is None else "`edges`"
             self.facts["bins"] = f"averaged over {over}, with weight {self._key}^2"
 
-    def _check_range(self, points: Array) -> None:
-        key, largest = self._key, points.max()
-        if points.min() <= 0:
+    def _spline_matrix(self, k: Array) -> Array:
+        return spline_matrix(self.k, k.clip(self.first_node))
+
+    def _check_range(self, smallest: float, largest: float, subject: str) -> None:
+        """Refuse coordinates that make no sense, and warn of those where the model fails."""
+        key = self._key
+        if smallest <= 0:
             raise InputError(
-                f"The prediction is asked for at {key} = {points.min():g}. Keep only {key} above 0."
+                f"The prediction is asked for at {key} = {smallest:g}. Keep only {key} above 0."
             )
         is_mislabelled = largest < _SMALLEST_LAST_S if self._is_xi else largest > _LARGEST_K
         if is_mislabelled:
@@ -164,10 +189,16 @@ class OnMultipoles(Kind):
                 f"The coordinates run up to {largest:g}, which cannot be {key} in {unit}. Set "
                 f"`statistic: {other}` in `prediction`, or cut the bins with `select`."
             )
+        if self._is_xi and smallest < self.smallest_s:
+            _warn_of_reach(f"{subject} s = {smallest:g} Mpc/h", f"below {self.smallest_s:g}")
+        if not self._is_xi and largest > self.largest_k:
+            _warn_of_reach(f"{subject} k = {largest:g} h/Mpc", f"above {self.largest_k:g}")
+        if smallest < K[0]:
+            _warn_of_reach(f"{subject} {key} = {smallest:g}", f"below {K[0]:g}")
 
 
 def _warn_of_reach(extent: str, limit: str) -> None:
     warn(
-        f"The bins reach {extent}, but the prediction does not hold {limit}, and a good fit there "
-        "does not show that it is unbiased. Cut them with `select`."
+        f"{extent}, but the prediction does not hold {limit}, and a good fit there "
+        "does not show that it is unbiased. Cut those bins with `select`."
     )

@@ -1,4 +1,4 @@
-"""`matter_pk` and `galaxy_pk` share their grid in k, and read P(k) from CAMB or CLASS alike."""
+"""P(k) is read from any theory and continued here. `matter_pk` and `galaxy_pk` share their grid."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,11 +10,19 @@ from scipy.interpolate import CubicSpline
 
 from ...common import options
 from ...common.arrays import Array
-from ...common.errors import InputError
+from ...common.errors import InputError, OutsideDomain, warn
 from ...common.options import option
 from ...inputs.tables.sources import Sources, parse_sources
 from ..base.kind import Kind, Request, Requirements
+from ..base.reach import weighted_range
 from ..base.spectra import entries_of
+
+# It stands for k = 0 in a window's grid. P is 1e-4 of its peak there.
+_NEARLY_ZERO = 1e-7
+# In 1/Mpc. Below this there are no wiggles, and the continuation is right for the next 10% in k.
+_SMOOTH_BELOW = 0.01
+# The factor in k beyond the table at which a warning becomes a refusal.
+_FURTHEST = 1.5
 
 
 def _k_max(value: Any, name: str) -> float | None:
@@ -30,7 +38,10 @@ class WavenumberOptions:
 
 
 class OnWavenumbers(Kind):
-    """Entry i of such a kind's output is spectrum `spectrum[i]` at `k[position[i]]`."""
+    """Entry i of such a kind's output is spectrum `spectrum[i]` at `k[position[i]]`.
+
+    The data have real weight in the range of k that is `reach`.
+    """
 
     def __init__(
         self, settings: WavenumberOptions, request: Request, spectra: Sequence[float], option: str
@@ -42,15 +53,21 @@ class OnWavenumbers(Kind):
         )
         self.size = len(self._all_k)
         self._k_max = settings.k_max
-        if request.has_window:
-            self.restrict(np.arange(self.size))
 
     def restrict(self, rows: Array) -> bool:
         self.k, self.position = np.unique(self._all_k[rows], return_inverse=True)
         self.spectrum = self._all_spectra[rows]
         if self.k[0] <= 0:
             raise InputError(f"P(k) is asked for at k = {self.k[0]:g}. Keep only k above 0.")
+        self.reach = self.k[[0, -1]]
         return True
+
+    def absorb(self, window: Array) -> bool:
+        """Note where the window has weight, and leave it to the caller to apply."""
+        self._all_k = np.where(self._all_k == 0, _NEARLY_ZERO, self._all_k)
+        self.restrict(np.arange(len(self._all_k)))
+        self.reach = np.array(weighted_range(window, self._all_k))
+        return False
 
     def k_max(self, nonlinear: bool) -> float:
         """Return the reach of P(k) in 1/Mpc, with room for h and dilations.
@@ -103,11 +120,12 @@ def _turnover(k: Array) -> Array:
 
 
 class PowerSpline:
-    """It interpolates P(k) at one redshift, in Mpc without h. Call `update` first."""
+    """It gives P(k) at one redshift, in Mpc without h. Call `update` first, and `check_reach`."""
 
     def __init__(self, z: float, nonlinear: bool) -> None:
         self._z, self._nonlinear = z, nonlinear
         self._k = self._power = np.empty(0)
+        self._has_warned = False
 
     def update(self, provider: Provider) -> bool:
         """Rebuild the spline if the theory's P(k) has changed, and say whether it has."""
@@ -115,13 +133,15 @@ class PowerSpline:
         if np.array_equal(power, self._power) and np.array_equal(k, self._k):
             return False
         nearest = np.abs(z - self._z).argmin()
-        if abs(z[nearest] - self._z) < 1e-6:
-            log_power = np.log(power[nearest])
-        else:
-            # CLASS answers at its own redshifts.
-            order = np.argsort(z)
-            log_power = CubicSpline(z[order], np.log(power[order]))(self._z)
-        self._spline = CubicSpline(np.log(k), log_power)
+        # CLASS and emulators answer at their own redshifts.
+        rows = [nearest] if abs(z[nearest] - self._z) < 1e-6 else np.argsort(z)
+        if not (np.isfinite(power[rows]) & (power[rows] > 0)).all():
+            warn(
+                "The theory's P(k) is not positive and finite at some points, which get zero "
+                "likelihood. If that cut is not meant, mend the theory or narrow the priors."
+            )
+            raise OutsideDomain
+        self._log_power = ContinuedPower(k, self._at_redshift(z[rows], np.log(power[rows])))
         self._k, self._power = np.array(k), np.array(power)
         return True
 
@@ -130,19 +150,50 @@ class PowerSpline:
         """Return the first and the last k that the theory gave."""
         return self._k[0], self._k[-1]
 
+    def check_reach(self, low: float, high: float, has_k_max: bool = False) -> None:
+        """Warn once if the result rests on k beyond the theory's table, and refuse if far beyond.
+
+        A kind that `has_k_max` as an option needs P(k) only at its bins.
+        """
+        first, last = self.k_range
+        below, above = first / low / (1.1 if first < _SMOOTH_BELOW else 1), high / last
+        if max(below, above) <= 1:
+            return
+        remedy = f"Extend the theory's table to {'lower' if below > above else 'higher'} k"
+        if has_k_max:
+            remedy += ", or cut those bins with `select`"
+            remedy += "" if below > above else ". Raise `prediction.k_max` if you have set it"
+        needed = (
+            f"P(k) is needed from k = {low:.3g} to {high:.3g} per Mpc, but the theory covers "
+            f"{first:.3g} to {last:.3g}."
+        )
+        if max(below, above) > _FURTHEST:
+            raise InputError(f"{needed} {remedy}.")
+        if not self._has_warned:
+            warn(f"{needed} It is continued, so the prediction may be off by over 0.5%. {remedy}.")
+        self._has_warned = True
+
+    def __call__(self, k: Array) -> Array:
+        return np.exp(self._log_power(k))
+
     def _grid(self, provider: Provider) -> tuple[Array, Array, Array]:
         return provider.get_Pk_grid(nonlinear=self._nonlinear)
 
-    def __call__(self, k: Array) -> Array:
-        if k.min() < self._k[0] or k.max() > self._k[-1]:
-            remedy = (
-                "Cut the lowest k" if k.min() < self._k[0] else "Raise `prediction.k_max`, or cut k"
-            )
-            raise InputError(
-                f"P(k) is needed from k = {k.min():.3g} to {k.max():.3g} per Mpc, but the theory "
-                f"covers {self._k[0]:.3g} to {self._k[-1]:.3g}. {remedy}."
-            )
-        return np.exp(self._spline(np.log(k)))
+    def _at_redshift(self, z: Array, log_power: Array) -> Array:
+        """Interpolate ln P between rising redshifts, and warn if they are too few or too far."""
+        if len(z) == 1 and abs(z[0] - self._z) < 1e-6:
+            return log_power[0]
+        lacking = (
+            f"P(k) is needed at z = {self._z:g}, but the theory gives it at {len(z)} redshifts "
+            f"from {z[0]:g} to {z[-1]:g}. Add that redshift to its table"
+        )
+        if len(z) == 1 or not z[0] - 0.5 < self._z < z[-1] + 0.5:
+            raise InputError(f"{lacking}.")
+        found = CubicSpline(z, log_power)(self._z)
+        # ln P is nearly straight in ln a, so a spline in that measures the error.
+        if np.abs(CubicSpline(np.log1p(z), log_power)(np.log1p(self._z)) - found).max() > 0.002:
+            warn(f"{lacking}, or the prediction may be off by over 0.5%.")
+        return found
 
 
 def power_requirement(z: Sequence[float], k_max: float, nonlinear: bool) -> Requirements:

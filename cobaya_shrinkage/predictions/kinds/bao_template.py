@@ -11,7 +11,7 @@ from scipy.special import roots_legendre
 
 from ...common import options
 from ...common.arrays import Array
-from ...common.errors import InputError, listing
+from ...common.errors import InputError, OutsideDomain, listing
 from ...common.options import option
 from ..base.kind import Request, Requirements, Tabulation
 from ..base.priors import Gaussian, renamed, tagged, uniform
@@ -101,6 +101,8 @@ class BaoTemplate(OnMultipoles):
             for name in ("b_bao", "beta_bao", "sigma_par", "sigma_perp", "sigma_s")
         )
         q_par, q_perp = self._alphas(table, params)
+        if q_par <= 0 or q_perp <= 0:
+            raise OutsideDomain
         k, mu = dilated(self.k, _MU, q_par, q_perp)
         smooth, wiggles = spline_at(table["splines"], k)
         k_squared, mu_squared = k * k, mu * mu

@@ -19,6 +19,7 @@ from ...inputs.tables.digest import fingerprints
 from ...inputs.tables.limits import check_multipole
 from ...inputs.tables.sources import Sources, parse_sources
 from ..base.kind import Kind, Request, Requirements
+from ..base.reach import weighted_range
 from ..base.spectra import overrule, spectrum_of_bin, spectrum_of_grid
 
 SPECTRA = ("tt", "te", "ee", "bb", "pp", "kk")
@@ -61,7 +62,10 @@ class BandpowerOptions:
 
 
 class Bandpowers(Kind):
-    """Entry i is the mean of `_spectra[i]` over `_bands[i, 0] <= l < _bands[i, 1]`."""
+    """Entry i is the mean of `_spectra[i]` over `_bands[i, 0] <= l < _bands[i, 1]`.
+
+    `last_of_lensing` is the highest multipole of `pp` or `kk` that has real weight, or else 0.
+    """
 
     options = BandpowerOptions
     coordinate_label = r"$\ell$"
@@ -89,7 +93,16 @@ class Bandpowers(Kind):
 
     def restrict(self, rows: Array) -> bool:
         self._spectra, self._bands = self._spectra[rows], self._bands[rows]
+        self.last_of_lensing = self._lensing_multipoles().max()
         return True
+
+    def absorb(self, window: Array) -> bool:
+        """Note where the window has weight, and leave it to the caller to apply."""
+        self.last_of_lensing = weighted_range(window, self._lensing_multipoles())[1]
+        return False
+
+    def _lensing_multipoles(self) -> Array:
+        return np.isin(self._spectra, ("pp", "kk")) * (self._bands[:, 1] - 1)
 
     def requirements(self) -> Requirements:
         # Lensing draws on smaller scales. Stopping at 400 puts CLASS's TT 2% low and BB 40%.
@@ -105,6 +118,11 @@ class Bandpowers(Kind):
         for name in set(self._spectra):
             rows = self._spectra == name
             spectrum = self._convergence(spectra["pp"]) if name == "kk" else spectra[name]
+            if (needed := self._bands[rows].max() - 1) > len(spectrum) - 1:
+                raise InputError(
+                    f"{name} is needed up to l = {needed:g}, but the theory stops at "
+                    f"{len(spectrum) - 1}. Extend the theory, or cut the bands and their window."
+                )
             values[rows] = _band_means(spectrum, self._bands[rows])
         return values
 

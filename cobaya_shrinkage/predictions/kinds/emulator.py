@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull
 
 from ...common import options
 from ...common.arrays import Array
-from ...common.errors import InputError, OutsideDomain, listing
+from ...common.errors import InputError, OutsideDomain, listing, warn
 from ...common.options import option
 from ...inputs.mocks.joining import read_mocks
 from ...inputs.tables.digest import fingerprints
@@ -26,6 +26,8 @@ from ..base.kind import Kind, Request, latex_name
 
 # With more parameters the hull of a space-filling design is a small part of its box.
 _MOST_FOR_DEFAULT_HULL, _MOST_FOR_HULL = 3, 7
+# The error over the box may be this many times the one that left-out points measure.
+_MOST_EXTRAPOLATION = 3
 
 
 @dataclass(frozen=True)
@@ -80,10 +82,12 @@ class Emulator(Kind):
 
     def restrict(self, rows: Array) -> bool:
         self._fit(self._values[:, rows], self._degree)
+        self._warn_of_empty_box()
         return True
 
     def absorb(self, window: Array) -> bool:
         self._fit(self._values @ window.T, self._degree)
+        self._warn_of_empty_box()
         return True
 
     def compute(self, provider: Provider, params: Mapping[str, float]) -> Array:
@@ -129,6 +133,22 @@ class Emulator(Kind):
             f"degree {fit.polynomial.degree}, {'as given' if degree else 'by cross-validation'}, "
             f"through {len(points)} points; zero likelihood outside their {self._domain}"
         )
+
+    def _warn_of_empty_box(self) -> None:
+        """Warn if much of the domain is far from every simulation, as with a thin design."""
+        if self._domain != "box":
+            return
+        draws = np.random.default_rng(0).random((500, len(self.params)))
+        leverage = partial(self.fit.polynomial.leverage, self.points)
+        in_box, left_out = 1 + leverage(self._low + self._width * draws), 1 - leverage(self.points)
+        factor = (in_box.mean() / (1 / left_out).mean()) ** 0.5
+        if factor > _MOST_EXTRAPOLATION:
+            remedy = "Set `domain: hull`, or use" if len(self.params) <= _MOST_FOR_HULL else "Use"
+            warn(
+                f"`prediction.points` fill little of their box in {listing(self.params)}, so the "
+                f"emulator extrapolates, with at least {factor:.0f} times the error that `check` "
+                f"shows. {remedy} parameters along which the points spread independently."
+            )
 
     def _find_faces(self) -> Array:
         """Return a row for each face of the domain: its outward unit normal, and an offset."""

@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import traceback
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -149,9 +150,18 @@ def _imported(name: str, imports: LocalImports) -> Callable[..., object]:
         with imports:
             module = importlib.import_module(module_name)
     except ImportError as error:
+        missing = error.name if isinstance(error, ModuleNotFoundError) else None
+        if missing and f"{module_name}.".startswith(f"{missing}."):
+            remedy = (
+                f"It is neither installed nor in {' or '.join(imports.folders)}. Check its name, "
+                "or give its folder as the likelihood's `python_path`."
+            )
+        else:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            remedy = f"It was found, but line {place.lineno} of {place.filename} fails. Mend that"
+            remedy += f", or install {missing} if it is a library." if missing else "."
         raise InputError(
-            f"`prediction.function`: cannot import {module_name} ({error}). Install it, or put it "
-            f"in {' or '.join(imports.folders)}."
+            f"`prediction.function`: cannot import {module_name} ({error}). {remedy}"
         ) from None
     function = getattr(module, attribute, None)
     if not callable(function):

@@ -1,5 +1,6 @@
 """`kind: galaxy_eft` predicts multipoles at one loop, by velocileptors' Eulerian theory."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, cast
@@ -9,11 +10,12 @@ from cobaya.theory import Provider
 
 from ...common import options
 from ...common.arrays import Array
+from ...common.errors import OutsideDomain
 from ...common.options import option
 from ..base.kind import Request, Tabulation
 from ..base.priors import Gaussian, renamed, tagged, uniform
 from ..cosmology.linear_shape import K, LinearShapes, Shape
-from ..cosmology.multipoles import MultipoleOptions, OnMultipoles
+from ..cosmology.multipoles import ROOM, MultipoleOptions, OnMultipoles
 
 # The library's 19 columns are 1, b1, b1^2, b2, b1 b2, b2^2, bs, b1 bs, b2 bs, bs^2, b3, b1 b3,
 # and then the other linear terms in this order: each with the width of its prior, and its label.
@@ -34,6 +36,9 @@ _SCALINGS = np.array([0, 0, 0, 2, 2, 4, 2, 2, 4, 4, 4, 4, 2, 2, 2, 2, 0, 0, 0])
 _STOCHASTIC = ("sn0", "sn2", "sn4")
 # Within 0.1% of the library's default grid, at a third of its cost.
 _LOOP_GRID = {"N": 1024, "extrap_max": 2}
+# In h/Mpc: the loops feel an error in P(k) down to this, and have no meaning beyond the last.
+_LOOPS_FEEL = 0.03
+_LAST_LOOP = 10.0 ** _LOOP_GRID["extrap_max"]
 
 
 def _linear_terms(value: Any, name: str) -> dict[str, Gaussian | None]:
@@ -57,9 +62,14 @@ class GalaxyEft(OnMultipoles):
 
     options = EftOptions
     largest_k = 0.3
+    # At smaller s, the library's linear interpolation leaves over 0.5% of noise in xi.
+    smallest_s = 25.0
+    # The library's loops start here.
+    first_node = 1e-4
 
     def __init__(self, settings: EftOptions, request: Request) -> None:
         super().__init__(settings, request, LinearShapes(settings.z, "eft", "galaxy_eft"))
+        self.shapes.lowest_k = _LOOPS_FEEL
         self._scalings = _SCALINGS if settings.scaled else np.zeros_like(_SCALINGS)
         squared = " s^2" if settings.scaled else ""
         entries = {
@@ -107,10 +117,18 @@ class GalaxyEft(OnMultipoles):
         """Compute the library's columns for each of `ells`. The loops are kept with the shape."""
         from velocileptors.EPT.ept_fullresum_varyDz_nu_fftw import REPT
 
-        if shape.loops is None:
-            grid = {"kmin": self.k[0], "kmax": self.k[-1], "nk": len(self.k)}
+        # The library would extrapolate in silence, so a dilation beyond ROOM gets further nodes.
+        step, (least, most) = math.log(self.k[1] / self.k[0]), sorted((q_par, q_perp))
+        further = max(0, math.ceil(-math.log(ROOM * least) / step))
+        last, count = self.k[-1] * math.exp(further * step), len(self.k) + further
+        if last > _LAST_LOOP:
+            raise OutsideDomain
+        if shape.loops is None or cast(REPT, shape.loops).nk != count:
+            grid = {"kmin": self.k[0], "kmax": last, "nk": count}
             shape.loops = REPT(K, shape.power, pnw=shape.no_wiggle, **grid, **_LOOP_GRID)
+        # Its four angles lose the hexadecapole where the two dilations differ much.
+        angles = 4 if most < 1.4 * least else 12
         _, *multipoles = cast(REPT, shape.loops).compute_redshift_space_power_multipoles_tables(
-            self.shapes.cold.growth_rate, apar=q_par, aperp=q_perp, Dz=amplitude
+            self.shapes.cold.growth_rate, ngauss=angles, apar=q_par, aperp=q_perp, Dz=amplitude
         )
-        return np.vstack([multipoles[ell // 2] for ell in self.ells])
+        return np.vstack([multipoles[ell // 2][: len(self.k)] for ell in self.ells])

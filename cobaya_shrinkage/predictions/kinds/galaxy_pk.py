@@ -78,6 +78,8 @@ class GalaxyPower(OnWavenumbers):
         h = little_h(provider)
         q_par, q_perp = self._dilation(provider)
         k, mu = dilated(self.k, _MU, q_par, q_perp)
+        low, high = h * self.reach / (max(q_par, q_perp), min(q_par, q_perp))
+        self._cold.check_reach(low, high, has_k_max=True)
         return {
             "f_mu_squared": self._cold.growth_rate * mu**2,
             "k_parallel_squared": (k * mu) ** 2,

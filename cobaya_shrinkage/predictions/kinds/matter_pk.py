@@ -44,5 +44,6 @@ class MatterPower(OnWavenumbers):
         h = little_h(provider) if self._h_units else 1.0
         for spline in self._splines:
             spline.update(provider)
+        self._splines[0].check_reach(h * self.reach[0], h * self.reach[1], has_k_max=True)
         power = np.array([spline(h * self.k) for spline in self._splines])
         return h**3 * power[self.spectrum, self.position]
