@@ -95,3 +95,16 @@ def test_refusals(parts, more, message):
     data = [{"file": part, "coordinate": 0} for part in np.split(table, 2)]
     with pytest.raises(LoggedError, match=message):
         model_of(toy().block(data=data, prediction=parts, **more))
+
+
+@pytest.mark.parametrize("in_part", [True, False])
+def test_a_function_gets_the_provider_wherever_it_is_required(in_part):
+    def rate(provider):
+        return provider.get_Hubble([0.0])
+
+    requires = {"requires": {"Hubble": {"z": [0.0]}}}
+    part = {"kind": "function", "function": rate, **(requires if in_part else {})}
+    block = {**blank_of([{"file": np.zeros(1)}] * 2, 2), **({} if in_part else requires)}
+    model = model_with({**block, "prediction": [part, part]}, H0={"prior": [50, 90]})
+    for hubble in (60, 70):
+        np.testing.assert_allclose(prediction_at(model, [hubble]), hubble)

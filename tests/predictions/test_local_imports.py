@@ -8,7 +8,7 @@ import pytest
 from cobaya import get_model
 from cobaya.log import LoggedError
 
-from tests.helpers import CLASS_NAME
+from tests.helpers import CLASS_NAME, model_of, toy
 
 LINE = "def line(provider, x):\n    {}return [x * LEVEL]\n"
 LAYOUTS = {
@@ -89,3 +89,17 @@ def test_a_module_that_the_script_imported_is_used_as_it_is_and_stays(in_tmp, mo
     twin.LEVEL = 5
     np.testing.assert_allclose(quads(blocks)[0], [25, 9])
     assert sys.modules["twin"] is twin
+
+
+@pytest.mark.parametrize(
+    ("name", "line", "advice"),
+    [
+        ("misspelt", "", "neither installed nor in .*`python_path`"),
+        ("mine", "import no_such_library", "line 1 of .*mine.py fails.*install no_such_library"),
+        ("mine", "from math import nothing", r"line 1 of .*mine.py fails. Mend that\.]"),
+    ],
+)
+def test_the_advice_names_what_cannot_be_imported(in_tmp, name, line, advice):
+    (in_tmp / "mine.py").write_text(line)
+    with pytest.raises(LoggedError, match=advice):
+        model_of(toy().block(prediction={"kind": "function", "function": f"{name}.f"}))

@@ -21,7 +21,7 @@ from ..block import Block
 from ..internals.frames import params_of_model
 from ..loading.setup import Setup
 from ..parameters import alpha_name, largest_value
-from ..stored_chains.resuming import digest_to_store, resumed_chain
+from ..stored_chains.resuming import digest_to_store
 from .cache import CachedStep, Params, PredictionStage, Result, Stage
 
 # The rotated residual, ln L of it under the point's templates, and the derived parameters. None
@@ -131,9 +131,8 @@ class Predictor:
         with collected_warnings() as messages, collected_corrections() as corrections:
             try:
                 result = step(params)
-                if corrections and self.block.digest and not self._checked_chain:
-                    resuming = resumed_chain(self.block.tag) is not None
-                    digest_to_store(self.block.digest, self.block.digest, corrections, resuming)
+                if corrections and (digest := self.block.digest) and not self._checked_chain:
+                    digest_to_store(digest, digest, corrections, self.setup.is_resumed)
                     self._checked_chain = True
                 return result
             finally:

@@ -79,8 +79,9 @@ def _load(given: Mapping[str, Any], info: Mapping[str, Any], subclassed: bool) -
     stored = chain.block["digest"] if chain else block.digest
     find = partial(corrections_of, setup, given, chain.info if chain else info, stored)
     corrections = from_first_rank(find, block.description)
+    setup.is_resumed = chain is not None
     with collected_warnings() as warnings:
-        setup.digest = digest_to_store(stored, setup.digest, corrections, chain is not None)
+        setup.digest = digest_to_store(stored, setup.digest, corrections, setup.is_resumed)
     setup.warnings += warnings + _minimiser_warnings(info, setup)
     if chain:
         chain.accept_renamed_files(given, parse)

@@ -47,6 +47,8 @@ class Setup:
     corrections: list[Correction]
     # What the prediction assumed, and how good it is, for `check`.
     facts: dict[str, str]
+    # A run is going on with a stored chain.
+    is_resumed: bool = False
 
     def calibrate_on(
         self, names: list[str], prediction: Prediction, model: Templates | None
