@@ -13,7 +13,7 @@ from ..parameters import pdf_of
 
 _NEGLIGIBLE_PRIOR = 0.01
 # Each unit of CAMB's `lens_potential_accuracy` gives the potential to 0.5% for so many multipoles.
-_LENSING_MULTIPOLES = 800
+_LENSING_MULTIPOLES = 700
 
 
 def check_ranges(kind: Kind, model: Model) -> None:

@@ -46,16 +46,16 @@ def lensing(edges, **extra):
 
 
 def test_lensing_beyond_cambs_accuracy_is_warned_of(caplog):
-    lensing([700, 800])
+    lensing([600, 700])
     assert "lens_potential_accuracy" not in caplog.text
-    lensing([1500, 1600])
+    lensing([1300, 1400])
     assert "Add `lens_potential_accuracy: 2`" in caplog.text
 
 
 @pytest.mark.slow
 def test_the_advised_accuracy_is_enough():
     usual, advised, right = (
-        prediction_at(lensing([1500, 1600], lens_potential_accuracy=accuracy), {})[0]
+        prediction_at(lensing([1300, 1400], lens_potential_accuracy=accuracy), {})[0]
         for accuracy in (1, 2, 6)
     )
     assert abs(advised / right - 1) < 0.005 < abs(usual / right - 1)

@@ -114,7 +114,7 @@ def stored(name, folder):
     info, given = (yaml_load_file(f"{name}.{kind}.yaml") for kind in ("updated", "input"))
     info["sampler"] = update_info({"sampler": given["sampler"]})["sampler"]
     write_input(folder / f"{name}.updated.yaml", info)
-    given["sampler"]["mcmc"]["max_samples"] = 8
+    given["sampler"]["mcmc"]["max_samples"] = 63
     return given
 
 
@@ -137,7 +137,7 @@ def test_a_chain_on_a_limited_table_opens_but_must_be_run_again(in_tmp, caplog):
 def test_a_chain_on_a_whole_table_resumes_with_the_same_ln_l(in_tmp):
     given, old = stored("whole", in_tmp), np.genfromtxt("whole.1.txt", names=True)
     model = run(given, resume=True)[1].model
-    assert len(np.loadtxt("whole.1.txt")) == 8
-    for row in old:
+    assert len(np.loadtxt("whole.1.txt")) == 63
+    for row in old[::10]:
         found = model.loglike({name: row[name] for name in model.prior.params})[0]
         assert -2 * found == pytest.approx(row["chi2"], rel=1e-6)

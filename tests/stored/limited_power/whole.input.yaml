@@ -26,6 +26,6 @@ params:
 sampler:
   mcmc:
     seed: 1
-    max_samples: 5
+    max_samples: 60
     measure_speeds: false
 output: whole
