@@ -69,6 +69,7 @@ class Bandpowers(Kind):
 
     options = BandpowerOptions
     coordinate_label = r"$\ell$"
+    _last_weighted = np.inf
 
     def __init__(self, settings: BandpowerOptions, request: Request) -> None:
         super().__init__(settings, request)
@@ -99,6 +100,8 @@ class Bandpowers(Kind):
     def absorb(self, window: Array) -> bool:
         """Note where the window has weight, and leave it to the caller to apply."""
         self.last_of_lensing = weighted_range(window, self._lensing_multipoles())[1]
+        if self._bands.dtype.kind == "f":  # on a window's grid, the last value is continued
+            self._last_weighted = weighted_range(window, self._bands[:, 0])[1]
         return False
 
     def _lensing_multipoles(self) -> Array:
@@ -118,7 +121,8 @@ class Bandpowers(Kind):
         for name in set(self._spectra):
             rows = self._spectra == name
             spectrum = self._convergence(spectra["pp"]) if name == "kk" else spectra[name]
-            if (needed := self._bands[rows].max() - 1) > len(spectrum) - 1:
+            needed = min(self._bands[rows].max() - 1, self._last_weighted)
+            if needed > len(spectrum) - 1:
                 raise InputError(
                     f"{name} is needed up to l = {needed:g}, but the theory stops at "
                     f"{len(spectrum) - 1}. Extend the theory, or cut the bands and their window."

@@ -80,3 +80,18 @@ def test_a_theory_with_too_few_multipoles_is_refused():
     assert predicted(100) == 1
     with pytest.raises(LoggedError, match="up to l = 101, but the theory stops at 100"):
         predicted(101)
+
+
+def test_a_window_may_pass_the_last_multipole_where_it_has_no_weight():
+    def predicted(centre):
+        ell = np.arange(2.0, 300)
+        weights = np.exp(-0.5 * ((ell - centre) / 5) ** 2) + 1e-9
+        window = {"file": np.column_stack([ell, weights / weights.sum()]), "coordinate": 0}
+        window["transpose"] = True
+        own = {"kind": "cl", "spectra": ["tt"], "ell_factor": True, "window": window}
+        block = {**blank_of(np.zeros(1), 1), "prediction": own}
+        return prediction_at(model_of(block, {"level": 1.0}, theory={"short": Short}), {})
+
+    assert predicted(50) == pytest.approx(1)
+    with pytest.raises(LoggedError, match="the theory stops at 100"):
+        predicted(100)
