@@ -53,6 +53,16 @@ class Observed:
         one_to_one = len(sources) == len(self.sources)
         return [self.flattenings[number]] if one_to_one else self.flattenings
 
+    def before_rebinning(self, position: int | np.integer) -> Array:
+        """List the weight and the edges of each bin of the file that went into a kept bin."""
+        kept = self.kept_bins
+        flattening = self.flattenings[kept.series_at(position).part]
+        if (rebinning := flattening.rebinning) is None:
+            return np.array([[1, kept.low[position], kept.high[position]]])
+        group = rebinning.groups[np.argmax(rebinning.bins.places == kept.places[position])]
+        weights, fine = rebinning.weights[group], flattening.stored
+        return np.column_stack([weights / weights.sum(), fine.low[group], fine.high[group]])
+
     @property
     def fingerprints(self) -> dict[str, str]:
         """The digest's entries, which count runs of a column, and only named coordinates."""

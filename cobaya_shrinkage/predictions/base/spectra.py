@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,15 +18,42 @@ from .kind import Request
 NameOf = Callable[[Series], object]
 
 
+@dataclass(frozen=True)
+class Entries:
+    """For each entry of a kind's output, the index of its spectrum and its coordinate.
+
+    `units` are those that a window states for each, and None on the kind's own grid.
+    """
+
+    spectrum: Array
+    points: Array
+    units: Array | None
+    fingerprints: dict[str, str]
+
+
+def kept_series(request: Request) -> list[Series]:
+    """List the data's series of which `select` keeps any bin."""
+    return [series for series, _ in request.observed.kept_bins.by_series()]
+
+
+def cannot_model(series: Series, held: str) -> InputError:
+    """Make the refusal of a series that holds a statistic which the kind does not predict."""
+    return InputError(
+        f"{series.name} of {series.origin} is {held}, which this `kind` of prediction cannot "
+        f'model. Leave it out of `data`, cut it with `select: {{max: {{"{series.name}": -.inf}}}}`'
+        ", or supply your own model with `kind: function`."
+    )
+
+
 def entries_of(
     request: Request, own: Sources, key: str, names: Sequence[object], option: str
-) -> tuple[Array, Array, dict[str, str]]:
-    """Return each entry's index into `names` and its coordinate, and the fingerprint of their grid.
+) -> Entries:
+    """Find the spectrum among `names` and the coordinate of each entry of a kind's output.
 
     The grid is the window's, the kind's `own` under the option `key`, or else the data's
     coordinates. `names` are the entries of the kind's `option` that lists its spectra.
     """
-    bins, grids = request.observed.bins, request.grids
+    bins, kept, grids = request.observed.bins, request.observed.kept, request.grids
     name_of = (lambda series: series.multipole) if option == "ells" else (lambda _: None)
     grid = request.reader.vector(own) if own else None
     which = np.arange(len(names))
@@ -37,19 +65,22 @@ def entries_of(
                 overrule([grid] * len(grids), grids, f"`prediction.{key}`")
             points = np.concatenate([each.points for each in grids])
             lengths = [len(each.points) for each in grids]
-            return which.repeat(lengths), points, fingerprints(k=points)
+            units = np.repeat([each.unit for each in grids], lengths)
+            return Entries(which.repeat(lengths), points, units, fingerprints(k=points))
     if grid is not None:
         if not request.has_window and len(bins.series) == len(names) == len(bins) / len(grid):
-            of_bin = spectrum_of_bin(bins, names, name_of, option)
+            of_bin = spectrum_of_bin(bins, bins.indices, names, name_of, option)
             which = np.array(list(dict.fromkeys(of_bin.tolist())))
-        return which.repeat(len(grid)), np.tile(grid, len(names)), fingerprints(k=grid)
+        points = np.tile(grid, len(names))
+        return Entries(which.repeat(len(grid)), points, None, fingerprints(k=grid))
     if request.has_window:
         raise InputError(
             f"`prediction.window` needs `{key}`: the grid that its columns stand for, which it "
             "does not state."
         )
     request.observed.kept_bins.require_coordinates(f"This prediction without `{key}`")
-    return spectrum_of_bin(bins, names, name_of, option), bins.coordinates, {}
+    of_bin = spectrum_of_bin(bins, kept, names, name_of, option)
+    return Entries(of_bin, bins.coordinates, np.full(len(bins), ""), {})
 
 
 def _proportional(one: Array, other: Array) -> bool:
@@ -58,8 +89,20 @@ def _proportional(one: Array, other: Array) -> bool:
     )
 
 
-def spectrum_of_bin(bins: Bins, names: Sequence[object], name_of: NameOf, option: str) -> Array:
-    """Give each bin an index into `names`: by the file's labels, or else in the same order."""
+def spectrum_of_bin(
+    bins: Bins, kept: Array, names: Sequence[object], name_of: NameOf, option: str
+) -> Array:
+    """Give each bin an index into `names`: by the file's labels, or else in the same order.
+
+    A series with no `kept` bin need not be among `names`, and then has -1.
+    """
+    labels, used = [name_of(series) for series in bins.series], np.unique(bins.series_of[kept])
+    are_unique = all(labels.count(name) == names.count(name) == 1 for name in names)
+    if are_unique and all(labels[i] in names for i in used):
+        indices = np.array([names.index(each) if each in names else -1 for each in labels])
+        if (indices[used] != used).any():
+            _note_pairing_by_label(option)
+        return indices[bins.series_of]
     # Spectra that share a column begin where the coordinate starts again.
     restarts = (np.diff(bins.coordinates) < 0) | (np.diff(bins.column_of) != 0)
     for owner in (bins.column_of, bins.series_of, np.append(0, restarts.cumsum())):
@@ -68,6 +111,10 @@ def spectrum_of_bin(bins: Bins, names: Sequence[object], name_of: NameOf, option
             found = [name_of(bins.series[i]) for i in bins.series_of[firsts]]
             one_each = len(set(bins.column_of[firsts])) == len(names)
             return _by_label(found if one_each else [None] * len(names), names, option)[owner]
+    if len(used) == len(names):
+        indices = np.full(len(labels), -1)
+        indices[used] = _by_label([labels[i] for i in used], names, option)
+        return indices[bins.series_of]
     raise InputError(
         f"`prediction.{option}` has {len(names)} entries, but `data` has {len(bins.series)} "
         f"series: {listing(series.name for series in bins.series)}. List one for each, in the "
@@ -84,6 +131,11 @@ def spectrum_of_grid(
         remedy = "List one for each, or give `window` a list with a block for each."
         if None not in ells:
             remedy = f"Set it to the window's multipoles, {ells}."
+        if not set(ells) <= {None, 0, 2, 4}:
+            remedy = (
+                f"Of its multipoles {ells}, only 0, 2 and 4 can be modelled. Save the window "
+                "without the others, or supply your own model with `kind: function`."
+            )
         raise InputError(
             f"`prediction.{option}` has {len(names)} entries, but `prediction.window` takes "
             f"{len(grids)} spectra. {remedy}"
@@ -109,10 +161,14 @@ def _by_label(found: Sequence[object], names: Sequence[object], option: str) -> 
             f"{list(found)}. They are paired in that order; check it."
         )
         return order
-    reason = f"`prediction.{option}` is now paired with the spectra by their labels, not in order"
-    corrected("spectra_by_label", reason)
+    _note_pairing_by_label(option)
     order[np.argsort(np.array(found), kind="stable")] = np.argsort(np.array(names), kind="stable")
     return order
+
+
+def _note_pairing_by_label(option: str) -> None:
+    reason = f"`prediction.{option}` is now paired with the spectra by their labels, not in order"
+    corrected("spectra_by_label", reason)
 
 
 def overrule(own: Sequence[Array], grids: Sequence[Grid], option: str) -> None:

@@ -182,6 +182,9 @@ class OnAngularBins(Kind):
             kept.require_coordinates("`kind: angular` without `grid`")
             self.fingerprints = fingerprints(grid=kept.coordinates, series=kept.series_of)
             return bins.series_of, bins.coordinates, series
+        for i, grid in enumerate(request.grids):
+            if grid.unit and grid.unit != series[i].coordinate_unit:
+                series[i] = replace(series[i], coordinate_unit=grid.unit)
         points = np.concatenate(grids)
         self.fingerprints = fingerprints(grid=points)
         return np.arange(len(grids)).repeat([len(grid) for grid in grids]), points, series

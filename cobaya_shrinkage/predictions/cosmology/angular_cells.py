@@ -59,7 +59,7 @@ def with_stated_edges(points: Cells, observed: Observed, is_xi: bool) -> Cells:
     stated = usable_edges(kept)
     for position in np.flatnonzero(stated):
         power = kept.series_at(position).weight_power
-        for weight, low, high in _before_rebinning(observed, position):
+        for weight, low, high in observed.before_rebinning(position):
             share, *extent = _pieces(low, high, power, is_xi)
             parts.append((np.full(len(share), observed.kept[position]), weight * share, *extent))
     parts.append(tuple(vars(points.take(~stated)).values()))
@@ -95,17 +95,6 @@ def warn_if_overruled(kept: Bins, low: Array, high: Array, option: str) -> None:
             f"in {series.origin}, where a bin of {series.name} runs from {kept.low[first]:g} to "
             f"{kept.high[first]:g}. Remove `{option}` unless the file is wrong."
         )
-
-
-def _before_rebinning(observed: Observed, position: np.integer) -> Array:
-    """List the weight and the edges of each bin of the file that went into a kept bin."""
-    kept = observed.kept_bins
-    flattening = observed.flattenings[kept.series_at(position).part]
-    if (rebinning := flattening.rebinning) is None:
-        return np.array([[1, kept.low[position], kept.high[position]]])
-    group = rebinning.groups[np.argmax(rebinning.bins.places == kept.places[position])]
-    weights, fine = rebinning.weights[group], flattening.stored
-    return np.column_stack([weights / weights.sum(), fine.low[group], fine.high[group]])
 
 
 def _pieces(low: float, high: float, power: int | None, is_xi: bool) -> tuple[Array, ...]:

@@ -10,21 +10,27 @@ from scipy.special import eval_legendre
 
 from ...common import options
 from ...common.arrays import Array
+from ...common.corrections import corrected
 from ...common.errors import InputError, warn
 from ...common.options import option
+from ...inputs.bins.bins import CORRELATION, POWER
 from ...inputs.tables.digest import fingerprints
 from ...inputs.tables.sources import Sources, parse_sources
 from ...numerics.hankel import log_grid, multipole_transform, spline_matrix
-from ..base.averaging import averaged, between_edges, check_width, even_widths
 from ..base.kind import Kind, Request, Requirements
 from ..base.priors import parse_new_names
 from ..base.reach import weighted_range
-from ..base.spectra import entries_of
+from .clustering_bins import (
+    NODES_PER_E_FOLD,
+    BinOptions,
+    ClusteringBins,
+    Modelled,
+    check_sample,
+    stated_statistic,
+)
 from .dilation import Dilation, parse_fiducial
 from .linear_shape import K, LinearShapes
 
-# Six nodes to a period of the acoustic wiggles, up to where they are damped away.
-_NODES_PER_E_FOLD = 40
 # The grid reaches this factor beyond the bins, for their dilation.
 ROOM = 1.5
 # In h/Mpc: what is transformed to xi(s).
@@ -56,17 +62,14 @@ def multipole_labels(ells: Sequence[int], is_xi: bool) -> tuple[str, list[str]]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class MultipoleOptions:
+class MultipoleOptions(BinOptions):
     """These options say which multipoles the data hold, and in which bins."""
 
     z: float = option(options.non_negative)
     ells: tuple[int, ...] = option(parse_multipoles)
-    statistic: str = option(partial(options.choice, choices=("pk", "xi")), "pk")
+    statistic: str | None = option(partial(options.choice, choices=("pk", "xi")), None)
     fiducial: float | None = option(parse_fiducial, None)
-    k: Sources = option(parse_sources, ())
     s: Sources = option(parse_sources, ())
-    edges: Sources = option(parse_sources, ())
-    bin_width: float | None = option(options.non_negative, None)
     rename: dict[str, str] | None = option(parse_new_names, None)
 
 
@@ -81,6 +84,8 @@ class OnMultipoles(Kind):
     # Where the model holds: up to this k in h/Mpc, and from this s in Mpc/h.
     largest_k: float
     smallest_s = 20.0
+    # It is wrong without the cosmology that turned redshifts into distances.
+    needs_fiducial = True
     # In h/Mpc. Below this, the model is taken to be constant.
     first_node = 0.0
     k: Array
@@ -89,38 +94,32 @@ class OnMultipoles(Kind):
     def __init__(self, settings: MultipoleOptions, request: Request, shapes: LinearShapes) -> None:
         super().__init__(settings, request)
         self.shapes = shapes
-        self.ells, self._is_xi = settings.ells, settings.statistic == "xi"
+        statistic, origin = _statistic(settings, request)
+        self.ells, self._is_xi = settings.ells, statistic == "xi"
         self._key, other = ("s", "k") if self._is_xi else ("k", "s")
         if getattr(settings, other):
             raise InputError(
-                f"`prediction.{other}` does not go with `statistic: {settings.statistic}`, whose "
+                f"`prediction.{other}` does not go with `statistic: {statistic}`, whose "
                 f"grid is `{self._key}`."
             )
-        if settings.edges and settings.bin_width is not None:
-            raise InputError("`prediction` takes `edges` or `bin_width`. Remove one of them.")
-        grid = getattr(settings, self._key)
-        self._spectrum, self._points, self.fingerprints = entries_of(
-            request, grid, self._key, self.ells, "ells"
-        )
-        self.size = len(self._points)
-        if not self.fingerprints:
-            self.fingerprints = fingerprints(k=self._points[request.observed.kept])
-        self._edges = request.reader.vector(settings.edges) if settings.edges else None
-        self._widths = np.full(self.size, settings.bin_width or 0.0)
-        if self._edges is not None:
-            self.fingerprints |= fingerprints(edges=self._edges)
-        elif settings.bin_width is None and not grid and not request.has_window:
-            self._widths = even_widths(self._points, self._spectrum)
-        elif settings.bin_width:
-            check_width(settings.bin_width, self._points, self._spectrum)
-        self.coordinate_label, self.value_labels = multipole_labels(self.ells, self._is_xi)
+        grid, held = getattr(settings, self._key), CORRELATION if self._is_xi else POWER
+        model = Modelled(held, self.ells, "ells", grid, has_both=True)
+        self._bins = bins = ClusteringBins(settings, request, model)
+        self.size, self.facts = len(bins.points), bins.facts
+        self.facts["statistic"] = f"{held} ({origin})"
+        self.fingerprints = bins.fingerprints
+        if "k" not in self.fingerprints:
+            self.fingerprints |= fingerprints(k=request.observed.kept_bins.coordinates)
+        check_sample(request, settings.z, settings.fiducial, self.needs_fiducial)
+        if not bins.are_converted:
+            self.coordinate_label, self.value_labels = multipole_labels(self.ells, self._is_xi)
         self.dilation = Dilation(settings.fiducial, settings.z)
 
     def requirements(self) -> Requirements:
         return {**self.shapes.requirements(), **self.dilation.requirements()}
 
     def restrict(self, rows: Array) -> bool:
-        smallest, largest = self._points[rows].min(), self._points[rows].max()
+        smallest, largest = self._bins.points[rows].min(), self._bins.points[rows].max()
         self._check_range(smallest, largest, "The bins reach")
         self._lay_out(rows)
         self._note_lowest_k(largest)
@@ -129,12 +128,12 @@ class OnMultipoles(Kind):
     def absorb(self, window: Array) -> bool:
         used = window.any(axis=0)
         if self._is_xi:
-            used &= self._points > 0
+            used &= self._bins.points > 0
         else:
-            self._points = np.where(self._points == 0, K[0], self._points)
-            used &= (self._points > 0) & (self._points <= _LARGEST_K)
+            self._bins.points = np.where(self._bins.points == 0, K[0], self._bins.points)
+            used &= (self._bins.points > 0) & (self._bins.points <= _LARGEST_K)
         # What was left out has no weight, or else this refuses it.
-        smallest, largest = weighted_range(window, self._points)
+        smallest, largest = weighted_range(window, self._bins.points)
         self._check_range(smallest, largest, "The window has weight at")
         self._lay_out(np.flatnonzero(used))
         self.to_bins = window[:, used] @ self.to_bins
@@ -151,26 +150,18 @@ class OnMultipoles(Kind):
 
     def _lay_out(self, rows: Array) -> None:
         """Choose the nodes `k`, and build `to_bins` for these entries."""
-        points, spectrum, widths = self._points[rows], self._spectrum[rows], self._widths[rows]
-        low, high = np.maximum(points - widths / 2, 0), points + widths / 2
-        if self._edges is not None:
-            low, high = between_edges(points, spectrum, self._edges)
+        spectrum, (low, high) = self._bins.spectrum[rows], self._bins.extents(rows)
         # A bin that starts at 0 has next to no weight there.
         measured = np.maximum(low, high / 100).min() / ROOM, high.max() * ROOM
         first, last = _XI_RANGE if self._is_xi else measured
-        self.k = log_grid(max(first, self.first_node), last, _NODES_PER_E_FOLD)
+        self.k = log_grid(max(first, self.first_node), last, NODES_PER_E_FOLD)
         matrix = np.zeros((len(rows), len(self.ells), len(self.k)))
         for number in np.unique(spectrum):
             own, at = spectrum == number, self._spline_matrix
             if self._is_xi:
                 at = partial(multipole_transform, self.k, ell=self.ells[number])
-            matrix[own, number] = averaged(at, low[own], high[own], 2)
+            matrix[own, number] = self._bins.averages(at, rows[own])
         self.to_bins = matrix.reshape(len(rows), -1)
-        self.facts["bins"] = f"evaluated at each {self._key}, not averaged"
-        if (high > low).any():
-            extents = " or ".join(dict.fromkeys(f"{width:.3g}" for width in np.unique(high - low)))
-            over = f"a width of {extents}" if self._edges is None else "`edges`"
-            self.facts["bins"] = f"averaged over {over}, with weight {self._key}^2"
 
     def _spline_matrix(self, k: Array) -> Array:
         return spline_matrix(self.k, k.clip(self.first_node))
@@ -195,6 +186,21 @@ class OnMultipoles(Kind):
             _warn_of_reach(f"{subject} k = {largest:g} h/Mpc", f"above {self.largest_k:g}")
         if smallest < K[0]:
             _warn_of_reach(f"{subject} {key} = {smallest:g}", f"below {K[0]:g}")
+
+
+def _statistic(settings: MultipoleOptions, request: Request) -> tuple[str, str]:
+    """Return pk or xi, and where that came from."""
+    stated = {POWER: "pk", CORRELATION: "xi"}.get(stated_statistic(request))
+    if settings.statistic is None:
+        if stated == "xi":
+            corrected("stated_statistic", "xi(s) is now predicted for a file that says it holds it")
+        return (stated, "from the file") if stated else ("pk", "by default")
+    if stated not in (None, settings.statistic):
+        warn(
+            f"`prediction.statistic` is {settings.statistic}, but the file names its columns as "
+            f"{stated}. Unless those names are wrong, remove `statistic`."
+        )
+    return settings.statistic, "from the input"
 
 
 def _warn_of_reach(extent: str, limit: str) -> None:

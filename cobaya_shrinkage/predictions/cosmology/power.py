@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ from ...common import options
 from ...common.arrays import Array
 from ...common.errors import InputError, OutsideDomain, warn
 from ...common.options import option
-from ...inputs.tables.sources import Sources, parse_sources
+from ...numerics.hankel import log_grid, spline_matrix
 from ..base.kind import Kind, Request, Requirements
 from ..base.reach import weighted_range
-from ..base.spectra import entries_of
+from .clustering_bins import NODES_PER_E_FOLD, BinOptions, ClusteringBins, Modelled
 
 # It stands for k = 0 in a window's grid. P is 1e-4 of its peak there.
 _NEARLY_ZERO = 1e-7
@@ -30,44 +31,51 @@ def _k_max(value: Any, name: str) -> float | None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class WavenumberOptions:
-    """These options give the grid in k, and how far the theory computes P(k)."""
+class WavenumberOptions(BinOptions):
+    """These options add how far the theory computes P(k)."""
 
-    k: Sources = option(parse_sources, ())
     k_max: float | None = option(_k_max, None)
 
 
 class OnWavenumbers(Kind):
-    """Entry i of such a kind's output is spectrum `spectrum[i]` at `k[position[i]]`.
+    """Such a kind computes its spectra at `k`, and `binned` takes them to its output.
 
     The data have real weight in the range of k that is `reach`.
     """
 
-    def __init__(
-        self, settings: WavenumberOptions, request: Request, spectra: Sequence[float], option: str
-    ) -> None:
-        """`spectra` are the entries of the option of that name, such as the multipoles."""
+    def __init__(self, settings: WavenumberOptions, request: Request, model: Modelled) -> None:
         super().__init__(settings, request)
-        self._all_spectra, self._all_k, self.fingerprints = entries_of(
-            request, settings.k, "k", spectra, option
-        )
-        self.size = len(self._all_k)
+        self.bins = ClusteringBins(settings, request, model)
+        self.size, self.fingerprints = len(self.bins.points), self.bins.fingerprints
+        self.facts = self.bins.facts
         self._k_max = settings.k_max
 
     def restrict(self, rows: Array) -> bool:
-        self.k, self.position = np.unique(self._all_k[rows], return_inverse=True)
-        self.spectrum = self._all_spectra[rows]
+        low, high = self.bins.extents(rows)
+        self._spectrum, self._scales = self.bins.spectrum[rows], self.bins.scales[rows]
+        self.k, self._position = np.unique(high, return_inverse=True)
+        self._averages: Array | None = None
         if self.k[0] <= 0:
             raise InputError(f"P(k) is asked for at k = {self.k[0]:g}. Keep only k above 0.")
+        if (low < high).any():
+            # A bin that starts at 0 has a ten-thousandth of its weight below the first node.
+            self.k = log_grid(np.maximum(low, high / 20).min(), high.max(), NODES_PER_E_FOLD)
+            self._averages = self.bins.averages(partial(spline_matrix, self.k), rows)
         self.reach = self.k[[0, -1]]
         return True
 
     def absorb(self, window: Array) -> bool:
         """Note where the window has weight, and leave it to the caller to apply."""
-        self._all_k = np.where(self._all_k == 0, _NEARLY_ZERO, self._all_k)
-        self.restrict(np.arange(len(self._all_k)))
-        self.reach = np.array(weighted_range(window, self._all_k))
+        self.bins.points = np.where(self.bins.points == 0, _NEARLY_ZERO, self.bins.points)
+        self.restrict(np.arange(len(self.bins.points)))
+        self.reach = np.array(weighted_range(window, self.bins.points))
         return False
+
+    def binned(self, spectra: Array) -> Array:
+        """Take spectra on axes (spectrum, k) to the entries of the output, in the data's unit."""
+        if self._averages is None:
+            return self._scales * spectra[self._spectrum, self._position]
+        return (self._averages * spectra[self._spectrum]).sum(axis=1)
 
     def k_max(self, nonlinear: bool) -> float:
         """Return the reach of P(k) in 1/Mpc, with room for h and dilations.

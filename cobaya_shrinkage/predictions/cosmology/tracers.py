@@ -118,7 +118,8 @@ def pairs_and_tracers(
                 f"`shear` or `galaxies`. {options.suggest(name, sources)}"
             )
     stored: dict[str, Redshifts] = {}
-    for part in {each.part for each in series if not set(each.tracers) <= set(sources)}:
+    lacking = {*names, *given} - set(sources)
+    for part in {each.part for each in series if lacking and set(each.tracers) - set(sources)}:
         stored |= stored_redshifts(request.observed.sources[part], request.reader)
     for name in given:
         if name not in {*names, *sources, *stored}:

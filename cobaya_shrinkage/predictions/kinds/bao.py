@@ -11,11 +11,13 @@ from cobaya.theory import Provider
 from ...common import options
 from ...common.arrays import Array
 from ...common.corrections import MASSIVE_NEUTRINOS_IN_CLASS, corrected
-from ...common.errors import InputError
+from ...common.errors import InputError, listing, warn
 from ...common.options import option
+from ...inputs.bins.bins import Bins
 from ...inputs.tables.digest import fingerprints
 from ...inputs.tables.sources import Sources, parse_sources
 from ..base.kind import Kind, Request, Requirements
+from ..base.spectra import cannot_model
 from ..cosmology.cold_matter import cold_fsigma8
 from ..cosmology.dilation import C_KM_S
 from ..cosmology.power import with_some_past
@@ -70,6 +72,9 @@ class Bao(Kind):
                 "Give one of each for every row."
             )
         self.size = len(self._z)
+        for name, values in (("z", self._z), ("observables", self._names)):
+            origin = "from the input" if getattr(settings, name) else "from the file"
+            self.facts[name] = f"{listing(dict.fromkeys(values.tolist()), 12)} ({origin})"
         codes = [zlib.crc32(name.encode()) for name in self._names]
         self.fingerprints = fingerprints(bao_rows=np.array([self._z, codes]))
 
@@ -113,10 +118,14 @@ class Bao(Kind):
 
 
 def _redshifts(settings: BaoOptions, request: Request) -> Array:
+    bins = request.observed.bins
     if settings.z:
         z = request.reader.vector(settings.z)
+        is_z = [each.coordinate_name.casefold() in ("z", "z_eff", "zeff") for each in bins.series]
+        if all(is_z) and len(z) == len(bins) and not np.allclose(z, bins.coordinates, atol=0.005):
+            _warn_of_other_rows("z", bins)
     else:
-        z = request.observed.bins.require_coordinates("`kind: bao` without `z`")
+        z = bins.require_coordinates("`kind: bao` without `z`")
     if z.min() < 0:
         place = "`prediction.z`" if settings.z else "the `coordinate` column"
         raise InputError(f"`kind: bao` has the redshift {z.min():g}. Check {place}.")
@@ -124,12 +133,36 @@ def _redshifts(settings: BaoOptions, request: Request) -> Array:
 
 
 def _row_types(settings: BaoOptions, request: Request) -> Array:
-    if settings.observables:
-        return np.array(settings.observables)
-    words = request.observed.bins.words
-    if not all(words):
+    """Give each row's type: from the option, a column of words, or the name of its own column."""
+    bins, given = request.observed.bins, np.array(settings.observables)
+    labels = [bins.series[i].label for i in bins.series_of]
+    stated = np.array([_stated_type(*each) for each in zip(bins.words, labels, strict=True)])
+    if given.size:
+        if given.size in (1, len(bins)) and ((stated != given) & (stated != "")).any():
+            _warn_of_other_rows("observables", bins)
+        return given
+    for row in (row for row in request.observed.kept if not stated[row]):
+        series = bins.series_at(row)
+        if series.statistic:
+            raise cannot_model(series, series.statistic)
+        found = f"'{bins.words[row]}' in {bins.describe(row)} is none of them. " * bool(
+            bins.words[row]
+        )
         raise InputError(
             "`kind: bao` needs `observables`, unless the `data` file names them in a column of "
-            f"words. The choices are: {', '.join(OBSERVABLES)}."
+            f"words or in its heading. The choices are: {', '.join(OBSERVABLES)}. {found}Cut any "
+            "other with `select`, or supply your own model with `kind: function`."
         )
-    return np.array([_observable(word, "prediction.observables") for word in words])
+    return stated
+
+
+def _stated_type(*names: str) -> str:
+    spellings = (name.removeprefix("bao_").replace("_rd", "_rs") for name in names)
+    return next((name for name in spellings if name in OBSERVABLES), "")
+
+
+def _warn_of_other_rows(key: str, bins: Bins) -> None:
+    warn(
+        f"`prediction.{key}` differs from what {bins.series[0].origin} states, and is used. Remove "
+        "it to use the file's."
+    )

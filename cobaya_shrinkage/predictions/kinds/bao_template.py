@@ -52,6 +52,7 @@ class BaoTemplate(OnMultipoles):
     options = BaoTemplateOptions
     largest_k = 0.5
     needs_broadband = True
+    needs_fiducial = False
 
     def __init__(self, settings: BaoTemplateOptions, request: Request) -> None:
         super().__init__(settings, request, LinearShapes(settings.z, "bao", "bao_template"))

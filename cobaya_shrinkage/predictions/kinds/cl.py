@@ -12,20 +12,24 @@ from cobaya.theory import Provider
 from ...common import options
 from ...common.arrays import Array
 from ...common.corrections import corrected
-from ...common.errors import InputError, listing
+from ...common.errors import InputError, listing, warn
 from ...common.options import option
 from ...inputs.bins.bins import Series
+from ...inputs.bins.units import conversion
 from ...inputs.tables.digest import fingerprints
 from ...inputs.tables.limits import check_multipole
 from ...inputs.tables.sources import Sources, parse_sources
 from ..base.kind import Kind, Request, Requirements
 from ..base.reach import weighted_range
-from ..base.spectra import overrule, spectrum_of_bin, spectrum_of_grid
+from ..base.spectra import cannot_model, kept_series, overrule, spectrum_of_bin, spectrum_of_grid
 
 SPECTRA = ("tt", "te", "ee", "bb", "pp", "kk")
 UNITS = ("FIRASmuK2", "muK2", "FIRASK2", "K2", "1")
 _SCALAR = ("tt", "pp", "kk")
-_LABEL = re.compile(r"(?:[cd]_?l_?)?(tt|te|ee|bb|pp|kk)", re.I)
+_LABEL = re.compile(
+    r"(?:(?P<form>[cd])_?(?:ell|l)?[_^]?)?\(?(?P<name>[teb]{2}|pp|kk)?\)? ?(?:[(\[].*)?", re.I
+)
+_SQUARED = {"FIRASmuK2": "uK^2", "muK2": "uK^2", "FIRASK2": "K^2", "K2": "K^2", "1": ""}
 _SACC_TYPES = {"cl_0e": "te", "cl_e0": "te", "cl_ee": "ee", "cl_bb": "bb"}
 
 
@@ -58,7 +62,7 @@ class BandpowerOptions:
     edges: dict[str, Sources] | None = option(_edge_sources, None)
     lmin: int | None = option(_multipole, None)
     lmax: int | None = option(_multipole, None)
-    units: str = option(_units, UNITS[0])
+    units: str | None = option(_units, None)
 
 
 class Bandpowers(Kind):
@@ -73,9 +77,14 @@ class Bandpowers(Kind):
 
     def __init__(self, settings: BandpowerOptions, request: Request) -> None:
         super().__init__(settings, request)
-        self._ell_factor, self._units = settings.ell_factor, settings.units
-        find_bands = _on_grids if request.grids else _in_bands
-        which, self._bands = find_bands(settings, request)
+        self._ell_factor, self._units = settings.ell_factor, settings.units or UNITS[0]
+        if not request.has_window:  # which may mix spectra, and apply any factor
+            for series in kept_series(request):
+                _check_series(series, settings.ell_factor)
+        which, self._bands, origin = _bands_of(settings, request)
+        bands = "those of the window" if request.has_window else "plain means between edges"
+        self.facts["bands"] = f"{bands} ({origin})"
+        self._scales = self._conversions(settings, request, which)
         self._spectra = np.array(settings.spectra)[which]
         self.value_labels = [
             self._label(settings.spectra[i]) for i in dict.fromkeys(which.tolist())
@@ -83,17 +92,42 @@ class Bandpowers(Kind):
         self.size = len(self._bands)
         self.fingerprints = fingerprints(edges=self._bands)
 
+    def _conversions(self, settings: BandpowerOptions, request: Request, which: Array) -> Array:
+        """Give each entry's factor to the unit that its file states, unless `units` is given."""
+        bins, scales, own = request.observed.bins, np.ones(len(which)), _SQUARED[self._units]
+        origin = "from the input" if settings.units else "by default"
+        self.facts["units"] = f"{self._units} ({origin})"
+        for series, members in bins.by_series():
+            unit = series.value_unit
+            factor = conversion(own, unit) if unit else 1
+            if factor == 1 or not np.isin(members, request.observed.kept).any():
+                continue
+            if factor and not (settings.units or request.has_window) and len(bins) == len(which):
+                corrected("spectrum_units", "the spectra now have the unit that the file states")
+                self.facts["units"] = f"{unit} (from the file)"
+                scales[members] = factor
+            else:
+                fitting = [name for name in UNITS if conversion(_SQUARED[name], unit) == 1]
+                remedy = f"set `units: {fitting[0]}`" if fitting else "save them in uK^2"
+                warn(
+                    f"{series.origin} has {series.name} in {unit}, but the prediction is in "
+                    f"{self._units}. Unless the file is wrong or a window converts it, {remedy}."
+                )
+        return scales
+
     def _label(self, spectrum: str) -> str:
         symbol = "D" if self._ell_factor else "C"
         if spectrum in ("pp", "kk"):
             field = r"\phi" if spectrum == "pp" else r"\kappa"
             return rf"${symbol}_\ell^{{{field}{field}}}$"
         kelvin = r"\mu\mathrm{K}" if "mu" in self._units else r"\mathrm{K}"
-        unit = "" if self._units == "1" else rf"\ [{kelvin}^2]"
+        is_other = self._units == "1" or (self._scales != 1).any()
+        unit = "" if is_other else rf"\ [{kelvin}^2]"
         return rf"${symbol}_\ell^{{{spectrum.upper()}}}{unit}$"
 
     def restrict(self, rows: Array) -> bool:
         self._spectra, self._bands = self._spectra[rows], self._bands[rows]
+        self._scales = self._scales[rows]
         self.last_of_lensing = self._lensing_multipoles().max()
         return True
 
@@ -128,7 +162,7 @@ class Bandpowers(Kind):
                     f"{len(spectrum) - 1}. Extend the theory, or cut the bands and their window."
                 )
             values[rows] = _band_means(spectrum, self._bands[rows])
-        return values
+        return values * self._scales
 
     def _convergence(self, potential: Array) -> Array:
         """Apply kappa = l (l + 1) phi / 2. `ell_factor` gives pp one l (l + 1) more than kk."""
@@ -149,7 +183,53 @@ def _name_in_file(spectra: tuple[str, ...], series: Series) -> str | None:
         scalar = {name for name in spectra if name in _SCALAR}
         return scalar.pop() if len(scalar) == 1 else None
     match = _LABEL.fullmatch(series.label)
-    return match[1].lower() if match else _SACC_TYPES.get(series.data_type)
+    if match and match["name"]:
+        return match["name"].lower().replace("et", "te")
+    return _SACC_TYPES.get(series.data_type)
+
+
+def _check_series(series: Series, ell_factor: bool) -> None:
+    """Refuse what is no spectrum of the CMB, and warn if its heading contradicts `ell_factor`."""
+    name, match = _name_in_file((), series), _LABEL.fullmatch(series.label)
+    if series.data_type in ("cl_0b", "cl_b0", "cl_eb", "cl_be") or name not in (None, *SPECTRA):
+        raise cannot_model(series, "a spectrum of odd parity, TB or EB")
+    if series.two_point.statistic == "xi":
+        raise cannot_model(series, "a correlation function")
+    if series.data_type.startswith("galaxy_") or (series.format and series.statistic):
+        raise cannot_model(series, series.statistic or "a statistic of galaxies")
+    is_named = match and match["form"] and len(series.label) > 1 and not series.label_is_doubtful
+    if is_named and series.label.lower().startswith("d") != ell_factor:
+        warn(
+            f"{series.origin} calls a column {series.label}, but `ell_factor` is "
+            f"{str(ell_factor).lower()}. Unless that name is wrong, set `ell_factor: "
+            f"{str(not ell_factor).lower()}`."
+        )
+
+
+def _bands_of(settings: BandpowerOptions, request: Request) -> tuple[Array, Array, str]:
+    """Return each entry's index into `spectra`, its band, and where the bands came from."""
+    if request.grids:
+        return *_on_grids(settings, request), "from the file"
+    bins, kept = request.observed.bins, request.observed.kept
+    stated = np.ceil(np.column_stack([bins.low, bins.high]))
+    is_stated = not request.has_window and np.isfinite(stated[kept]).all()
+    if not is_stated or (settings.edges, settings.lmin, settings.lmax) != (None, None, None):
+        which, bands = _in_bands(settings, request)
+        if is_stated and len(bands) == len(bins) and (bands != stated)[kept].any():
+            warn(
+                f"{bins.series[0].origin} states the edges of its bands, but `prediction` gives "
+                "others, which are used. Remove `edges`, `lmin` and `lmax` to use the file's."
+            )
+        return which, bands, "from the input"
+    check_multipole(stated[kept].max(), "`data`")
+    if (wrong := kept[(stated[kept, 0] < 2) | (stated[kept, 1] <= stated[kept, 0])]).size:
+        raise InputError(
+            f"The band of {bins.describe(wrong[0])} starts below l = 2 or holds no multipole. Cut "
+            "it with `select`, or give `prediction.edges`."
+        )
+    name_of = partial(_name_in_file, settings.spectra)
+    which = spectrum_of_bin(bins, kept, settings.spectra, name_of, "spectra")
+    return which, np.nan_to_num(stated).astype(int), "from the file"
 
 
 def _on_grids(settings: BandpowerOptions, request: Request) -> tuple[Array, Array]:
@@ -191,7 +271,7 @@ def _in_bands(settings: BandpowerOptions, request: Request) -> tuple[Array, Arra
     if request.has_window or len(bins.series) != len(edges):
         return which, bands
     name_of = partial(_name_in_file, settings.spectra)
-    of_bin = spectrum_of_bin(bins, settings.spectra, name_of, "spectra")
+    of_bin = spectrum_of_bin(bins, bins.indices, settings.spectra, name_of, "spectra")
     if not np.array_equal(np.sort(of_bin), which):
         return which, bands
     # The bands rise within each spectrum, and the data's coordinates say where each one is stored.
@@ -209,7 +289,8 @@ def _edges(settings: BandpowerOptions, request: Request, spectrum: str) -> Array
     if by_edges == (settings.lmax is not None) or (by_edges and settings.lmin is not None):
         raise InputError(
             "`kind: cl` needs either `edges`, a `window` that states its multipoles, or the `lmin` "
-            "and `lmax` of those that its `window` expects."
+            "and `lmax` of those that its `window` expects. `data` may state the edges itself, in "
+            "columns such as l_min and l_max beside its `coordinate`."
         )
     if settings.edges is None:
         lmin = 2 if settings.lmin is None else settings.lmin

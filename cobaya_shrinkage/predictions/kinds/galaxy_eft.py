@@ -83,7 +83,7 @@ class GalaxyEft(OnMultipoles):
         for row, (term, (width, latex)) in enumerate(_LINEAR_TERMS.items(), _B1_B3):
             row = _B3 if term == "b3" else row
             prior = (settings.linear_terms or {}).get(term, Gaussian(width))
-            if term in _STOCHASTIC and settings.statistic == "xi":
+            if term in _STOCHASTIC and self._is_xi:
                 continue
             if prior is None:
                 power = f" s^{self._scalings[row]}" if self._scalings[row] else ""

@@ -12,8 +12,10 @@ from ...common import options
 from ...common.arrays import Array
 from ...common.corrections import MASSIVE_NEUTRINOS, corrected
 from ...common.options import option
+from ...inputs.bins.bins import POWER
 from ..base.kind import Request, Requirements, Tabulation
 from ..base.priors import renamed, tagged, uniform
+from ..cosmology.clustering_bins import Modelled, check_sample
 from ..cosmology.cold_matter import ColdMatter
 from ..cosmology.dilation import Dilation, dilated, little_h, parse_fiducial
 from ..cosmology.multipoles import legendre_projector, multipole_labels, parse_multipoles
@@ -52,9 +54,11 @@ class GalaxyPower(OnWavenumbers):
     of_one_sample = True
 
     def __init__(self, settings: GalaxyPowerOptions, request: Request) -> None:
-        super().__init__(settings, request, settings.ells, "ells")
+        super().__init__(settings, request, Modelled(POWER, settings.ells, "ells", settings.k))
+        check_sample(request, settings.z, settings.fiducial, is_needed=True)
         self._ells = np.array(settings.ells)
-        self.coordinate_label, self.value_labels = multipole_labels(settings.ells, is_xi=False)
+        if not self.bins.are_converted:
+            self.coordinate_label, self.value_labels = multipole_labels(settings.ells, is_xi=False)
         self._projector = legendre_projector(settings.ells, _MU, _MU_WEIGHTS)
         self._dilation = Dilation(settings.fiducial, settings.z)
         entries = {name: uniform(*default) for name, default in _DEFAULTS.items()}
@@ -93,4 +97,4 @@ class GalaxyPower(OnWavenumbers):
         power = ((bias + table["f_mu_squared"]) / damping) ** 2 * table["power"]
         multipoles = self._projector @ power
         multipoles[self._ells == 0] += shot
-        return multipoles[self.spectrum, self.position]
+        return self.binned(multipoles)

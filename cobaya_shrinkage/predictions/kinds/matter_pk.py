@@ -9,7 +9,9 @@ from cobaya.theory import Provider
 from ...common import options
 from ...common.arrays import Array
 from ...common.options import option
+from ...inputs.bins.bins import POWER
 from ..base.kind import Request, Requirements
+from ..cosmology.clustering_bins import Modelled, check_sample
 from ..cosmology.dilation import little_h
 from ..cosmology.power import OnWavenumbers, PowerSpline, WavenumberOptions, power_requirement
 
@@ -31,7 +33,12 @@ class MatterPower(OnWavenumbers):
     def __init__(self, settings: MatterPowerOptions, request: Request) -> None:
         self._z, self._nonlinear, self._h_units = settings.z, settings.nonlinear, settings.h_units
         self._splines = [PowerSpline(z, self._nonlinear) for z in self._z]
-        super().__init__(settings, request, self._z, "z")
+        unit = "Mpc/h" if self._h_units else "Mpc"
+        super().__init__(settings, request, Modelled(POWER, self._z, "z", settings.k, unit))
+        if len(self._z) == 1:
+            check_sample(request, self._z[0], None, is_needed=False)
+        if self.bins.are_converted:
+            return
         inverse, length = ("h", r"(\mathrm{Mpc}/h)") if self._h_units else ("1", r"\mathrm{Mpc}")
         self.coordinate_label = rf"$k\ [{inverse}/\mathrm{{Mpc}}]$"
         self.value_labels = [rf"$P(z={z:g})\ [{length}^3]$" for z in self._z]
@@ -46,4 +53,4 @@ class MatterPower(OnWavenumbers):
             spline.update(provider)
         self._splines[0].check_reach(h * self.reach[0], h * self.reach[1], has_k_max=True)
         power = np.array([spline(h * self.k) for spline in self._splines])
-        return h**3 * power[self.spectrum, self.position]
+        return h**3 * self.binned(power)

@@ -24,7 +24,7 @@ Leaves = dict[str, "Group"]
 _PARTS = {"covariance": "covariance", "target": "covariance", "window": "window"}
 # By a word in the name of a leaf's class. Any other is known by its coordinates.
 _CLASSES = {"wedge": "a wedge in mu", "mesh3": "a three-point statistic"}
-_AXES = {
+_AXES: dict[tuple[str, ...], str] = {
     ("k",): POWER,
     ("s",): CORRELATION,
     ("rp",): "the projected correlation function w_p",

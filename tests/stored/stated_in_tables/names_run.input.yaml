@@ -1,0 +1,74 @@
+theory:
+  power_laws.PowerLaws:
+    python_path: .
+likelihood:
+  fit:
+    class: cobaya_shrinkage.ShrinkageLikelihood
+    shrinkage: none
+    data:
+      file: names.txt
+      coordinate: 0
+      columns:
+      - 1
+      - 2
+    prediction:
+      kind: galaxy_pk
+      z: 0.5
+      ells:
+      - 0
+      - 2
+    covariance:
+    - - 1000000.0
+      - 0.0
+      - 0.0
+      - 0.0
+      - 0.0
+      - 0.0
+    - - 0.0
+      - 1000000.0
+      - 0.0
+      - 0.0
+      - 0.0
+      - 0.0
+    - - 0.0
+      - 0.0
+      - 1000000.0
+      - 0.0
+      - 0.0
+      - 0.0
+    - - 0.0
+      - 0.0
+      - 0.0
+      - 1000000.0
+      - 0.0
+      - 0.0
+    - - 0.0
+      - 0.0
+      - 0.0
+      - 0.0
+      - 1000000.0
+      - 0.0
+    - - 0.0
+      - 0.0
+      - 0.0
+      - 0.0
+      - 0.0
+      - 1000000.0
+    n_sims: 99
+params:
+  amplitude:
+    prior:
+      min: 0.1
+      max: 5
+    ref: 1
+    proposal: 0.05
+  b1: 2
+  sigma_fog: 1
+  p_shot: 0
+sampler:
+  mcmc:
+    seed: 1
+    measure_speeds: false
+    learn_every: 200d
+    max_samples: 5
+output: names_run
