@@ -13,7 +13,7 @@ import scipy
 from threadpoolctl import threadpool_info
 
 from cobaya_shrinkage.output.quiet import quiet
-from tests.benchmarks import analytic, chains, fits, nuisance, smooth, start_up, steps
+from tests.benchmarks import analytic, bin_averages, chains, fits, nuisance, smooth, start_up, steps
 
 PARTS = {
     "fit_linear_theory": fits.cold_starts,
@@ -23,6 +23,7 @@ PARTS = {
     "steps": steps.new_prediction,
     "cobaya": steps.through_cobaya,
     "nuisance": nuisance.bias_step,
+    "bin_averages": bin_averages.against_centres,
     "files": start_up.mock_files,
     "dense": start_up.dense,
     "largest": start_up.largest,
