@@ -171,6 +171,7 @@ def _rebuild(chain: Chain, path: FilePath | None) -> _Models:
         return _Models({})
     moved = {"path": os.fspath(path)} if path is not None else {}
     blocks = {name: {**block, **moved} for name, block in chain.blocks.items()}
+    instances: list[Instance] = []
     try:
         instances = load_instances({**chain.info, "likelihood": chain.info["likelihood"] | blocks})
         instances[0].predict(sampled_part(chain, chain.best_fit))
@@ -178,6 +179,9 @@ def _rebuild(chain: Chain, path: FilePath | None) -> _Models:
         warn(f"{chain.label}: {error}")
         return _Models({}, reason="The model of this release is not that of the chain.")
     except Exception as error:  # other components and the user's code fail in their own ways
+        # These name any correction that has changed which parameters there are.
+        for message in (each for instance in instances for each in instance.setup.warnings):
+            warn(f"{chain.label}: {message}")
         reason = f"The model cannot be rebuilt (if the data have moved, give --path): {error}"
         return _Models({}, reason=reason)
     return _Models({instance.name: instance for instance in instances}, instances[0].model)

@@ -22,6 +22,8 @@ from cobaya_shrinkage.cli import main
 from tests.following import recommended
 from tests.helpers import CLASS_NAME, THETA, boss_block, info_of, mcmc, toy, write_input
 from tests.inputs.writers import IN_ORDER, X, Z, needs_sacc_for, write_cosmosis, write_sacc
+from tests.predictions import angular_files
+from tests.predictions.cosmologies import cosmology
 
 pytestmark = pytest.mark.usefixtures("in_tmp")
 CASE = toy(12, 40)
@@ -373,3 +375,23 @@ def test_chain_under_scipys_gaussian_matches_ours_on_boss(survey, patchy):
     print(f"ours:\n{ours}\nSciPy's Gaussian:\n{theirs}")
     assert (abs(theirs - ours) / ours[:, 1:]).max() < 0.07
     assert (abs(control - ours) / ours[:, 1:]).max() > 0.2
+
+
+@pytest.mark.parametrize("name", ["top_hats.sacc", "edges.fits"])
+def test_a_copy_keeps_the_bins_and_tracers_that_its_file_states(export, name, rng):
+    if name == "edges.fits":
+        angular_files.write_cosmosis(name, {"ee": ["GEF", "GEF"], "bb": ["GBF", "GBF"]})
+    else:
+        spectra = [["cl_00", "b", "b"], ["cl_bb", "b", "b"]]
+        quantity = {"b": "galaxy_convergence"}
+        tags = {"tags": lambda low, high: {"window": sacc.TopHatWindow(low, high)}}
+        angular_files.write_sacc(name, spectra, quantity, **tags)
+    select = {"min": 60, "max": {"*bb": 0}}
+    prediction = {"kind": "angular", "nonlinear": False, "k_max": 1, "calibration": 0.1}
+    block = {"data": name, "mocks": 1e-9 * rng.standard_normal((60, 6)), "select": select}
+    block |= {"form": "calibrated", "target": "analytic", "prediction": prediction}
+    write_input(Path("in.yaml"), info_of(block, **cosmology()))
+    export(f"copy_{name}")
+    copy, cut = angular_files.Understood(f"copy_{name}"), angular_files.Understood(name, select)
+    np.testing.assert_array_equal(copy.binned(np.sqrt), cut.binned(np.sqrt))
+    assert copy.facts == cut.facts and "2 of 2 averaged" in copy.facts["bins"]
