@@ -11,9 +11,9 @@ from ...inputs.bins.bins import Bins
 from ...inputs.bins.two_point import top_hat
 from ...inputs.options.data import Observed
 
-# A top hat in angle is cut into cells of this width in the logarithm, within which weights differ
-# too little to matter.
-_STEP = 0.03
+# The width of a cell in the logarithm: within which its quadrature follows the acoustic wiggles,
+# and within which a top hat's weight differs too little from l or theta to matter.
+_STEP, _STEP_OF_TOP_HAT = 1.0, 0.03
 # Edges that agree to this fraction are the same, in files of a few digits.
 _ROUNDING = 1e-3
 
@@ -99,13 +99,12 @@ def warn_if_overruled(kept: Bins, low: Array, high: Array, option: str) -> None:
 
 def _pieces(low: float, high: float, power: int | None, is_xi: bool) -> tuple[Array, ...]:
     """Give the shares, edges and scales of the cells of one bin, whose weight is x^power."""
-    if power is None:
-        return np.ones(1), np.array([max(low, 0)]), np.array([high]), np.array([np.nan])
-    if not is_xi:
+    if power is not None and not is_xi:
         ells, shares = top_hat(low, high, power)
         if ells.size:
             return shares, ells - 0.5, ells + 0.5, ells
+    step, power = (_STEP, 1) if power is None else (_STEP_OF_TOP_HAT, power)
     start = max(low, _ROUNDING * high)
-    edges = np.geomspace(start, high, 2 + int(np.log(high / start) / _STEP))
+    edges = np.geomspace(start, high, 2 + int(np.log(high / start) / step))
     shares = np.diff(np.log(edges) if power == -1 else edges ** (power + 1))
     return shares / shares.sum(), edges[:-1], edges[1:], np.nan * shares

@@ -105,6 +105,13 @@ def test_edges_of_multipoles_are_weighted_by_their_modes():
     assert_close(at_middle.binned(spectrum), spectrum(centres(BANDS)))
 
 
+def test_a_very_broad_band_follows_the_wiggles():
+    ends = {"angle": np.full(3, 200), "angle_min": [30, 20, 0], "angle_max": [1000, 400, 600]}
+    nodes = np.linspace(ends["angle_min"], ends["angle_max"], 4001)[1::2]
+    found = Understood(write_cosmosis("cl.fits", {"cl": ["GPF"] * 2}, **ends))
+    assert_close(found.binned(spectrum), np.average(spectrum(nodes), axis=0, weights=nodes))
+
+
 @pytest.mark.parametrize(
     ("tags", "power"),
     [(top_hat, 0), (log_top_hat, -1), (lambda low, high: {"theta_min": low, "theta_max": high}, 1)],
