@@ -1,7 +1,7 @@
 """A step of `angular` with the bins that a SACC file states, beside one at their centres."""
 
 import tempfile
-from itertools import combinations_with_replacement, count
+from itertools import combinations_with_replacement, count, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -33,11 +33,11 @@ SURVEYS = {
 
 
 def steppers(survey, has_windows, file):
-    """Return a step in the nuisance parameters, and one with a new table but no new call of CAMB."""
+    """Return a step in the nuisance parameters, and one with a new table but no call of CAMB."""
     (tag, edges, spectra), content = survey, sacc.Sacc()
     for name, (centre, width) in (SOURCES | LENSES).items():
         content.add_tracer("NZ", name, Z, np.exp(-(((Z - centre) / width) ** 2) / 2))
-    for low, high in zip(edges, edges[1:], strict=False):
+    for low, high in pairwise(edges):
         tags = {"window": sacc.TopHatWindow(low, high)} if has_windows else {}
         for data_type, pairs in spectra.items():
             for pair in pairs:

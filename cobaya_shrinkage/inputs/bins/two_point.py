@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.arrays import Array
-from ..tables.limits import check_multipole
 
 GALAXIES, SHEAR, CONVERGENCE = "galaxies", "shear", "convergence"
 # A field of spin 0, where the file does not say whether it is galaxies or convergence.
@@ -49,7 +48,6 @@ def angle_unit_named(text: str) -> str | None:
 
 def top_hat(low: float, high: float, power: int) -> tuple[Array, Array]:
     """Return the multipoles from `low` to before `high`, and weights as l^power that sum to 1."""
-    check_multipole(high, "A top hat of `data`")
     ells = np.arange(np.ceil(low), high) if -1 < low < high else np.empty(0)
     # Positive powers stand for the weights 2 l + 1 and l (l + 1).
     weights = (ells + 0.5 if power > 0 else ells.clip(1)) ** power

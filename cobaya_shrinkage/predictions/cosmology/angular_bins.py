@@ -262,10 +262,10 @@ class OnAngularBins(Kind):
             at = partial(spline_matrix, ells)
             if self._is_xi:
                 at = partial(_to_angles, ells, self._correlation(pair)[0])
-            entries, adding = cells.adding()
+            (entries, adding), (low, high) = cells.adding(), cells.reach
             # Convergence is the Laplacian of the lensing potential, to which Limber gives l + 1/2.
             laplacian = (ells * (ells + 1) / (ells + 0.5) ** 2) ** pair.fields.count(CONVERGENCE)
-            matrix = adding @ averaged(at, *cells.reach, 1) * laplacian
+            matrix = adding @ averaged(at, low, high, 1) * laplacian
             projections.append(Projection(pair, ells, np.searchsorted(rows, entries), matrix))
         return projections
 

@@ -10,6 +10,7 @@ from ...common.errors import warn
 from ...inputs.bins.bins import Bins
 from ...inputs.bins.two_point import top_hat
 from ...inputs.options.data import Observed
+from ...inputs.tables.limits import check_multipole
 
 # The width of a cell in the logarithm: within which its quadrature follows the acoustic wiggles,
 # and within which a top hat's weight differs too little from l or theta to matter.
@@ -100,6 +101,7 @@ def warn_if_overruled(kept: Bins, low: Array, high: Array, option: str) -> None:
 def _pieces(low: float, high: float, power: int | None, is_xi: bool) -> tuple[Array, ...]:
     """Give the shares, edges and scales of the cells of one bin, whose weight is x^power."""
     if power is not None and not is_xi:
+        check_multipole(high, "A top hat of `data`")
         ells, shares = top_hat(low, high, power)
         if ells.size:
             return shares, ells - 0.5, ells + 0.5, ells

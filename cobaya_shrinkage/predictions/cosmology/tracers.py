@@ -85,7 +85,7 @@ def _parse_pairs(value: Any, name: str) -> tuple[Pair, ...] | str:
                 f"`{name}` must list pairs of tracers, as in [[a, a], [a, b], [a, b, minus]]; "
                 f"got {pair!r} among them."
             )
-        pairs.append(Pair(*words))
+        pairs.append(Pair(words[0], words[1], "".join(words[2:])))
     return tuple(pairs)
 
 

@@ -141,7 +141,7 @@ def _bins(hdu: HDU, columns: dict[str, Array], origin: str) -> Bins:
         coordinate_unit=unit,
         two_point=_two_point(hdu.name, quantities, scales),
     )
-    angle = "ANG" if np.ndim(numbers.get("ANG")) == 1 else "ANGBIN"
+    angle = "ANG" if np.ndim(numbers.get("ANG", 0)) == 1 else "ANGBIN"
     tags = {name.lower(): numbers[name] for name in ("BIN1", "BIN2", angle) if name in numbers}
     if not {"bin1", "bin2"} <= set(tags):
         return replace(Bins.of([whole], np.zeros(size), scales, tags=tags), low=low, high=high)

@@ -13,7 +13,7 @@ from ....common.extras import import_extra
 from ....common.options import is_number
 from ...bins.bins import Bins, Grid, Series, is_coordinate_name
 from ...bins.two_point import top_hat
-from ...tables.limits import MOST_SACC_POINTS, check_limit, check_shape
+from ...tables.limits import MOST_SACC_POINTS, check_limit, check_multipole, check_shape
 from ...tables.sources import Source
 from ...tables.table import Table
 from ..memory import table_of, table_of_columns
@@ -174,6 +174,7 @@ def _band(point: "DataPoint", bins: Bins, row: int) -> tuple[Array, Array]:
     """Return the grid of a point's window, and its weights there."""
     window, series = point.tags.get("window"), bins.series_at(row)
     if series.weight_power is not None and series.coordinate_name == "ell":
+        check_multipole(bins.high[row], f"A top hat of {series.origin}")
         ells, weights = top_hat(bins.low[row], bins.high[row], series.weight_power)
         if ells.size:
             return ells, weights
