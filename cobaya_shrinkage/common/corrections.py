@@ -22,6 +22,7 @@ class Correction:
     also be noted for an input that it leaves as it was. `only_with` names what else the Cobaya
     input must have for the correction to matter. One that is `deferred` is only listed in new
     digests: whether it matters shows in the theory's output, so the prediction notes it again then.
+    `only_above` names a parameter, and a value that its prior must reach beyond.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Correction:
     fingerprinted: bool = False
     only_with: str | None = None
     deferred: bool = False
+    only_above: tuple[str, float] | None = None
 
 
 _collected: ContextVar[list[Correction] | None] = ContextVar("corrections", default=None)
@@ -41,9 +43,10 @@ def corrected(
     fingerprinted: bool = False,
     only_with: str | None = None,
     deferred: bool = False,
+    only_above: tuple[str, float] | None = None,
 ) -> None:
     """Note a correction. Call this at start-up, where an earlier release gave another ln L."""
-    correction = Correction(name, reason, fingerprinted, only_with, deferred)
+    correction = Correction(name, reason, fingerprinted, only_with, deferred, only_above)
     found = _collected.get()
     if found is not None and correction not in found:
         found.append(correction)

@@ -24,8 +24,6 @@ from ..stats.likelihood.method import Method
 from ..stats.likelihood.residual_likelihood import ResidualLikelihood, SampledAlpha
 
 _ANY_ALPHA = LogitRange(0.0, 1.0)
-# An unbounded prior is taken to end where this much of it is left: at 8 sigma for a Gaussian.
-_BEYOND_PRIOR = 1e-15
 _TRIED_POINTS = 200
 
 
@@ -131,17 +129,18 @@ def reference_inputs(parameterization: Parameterization, prior: Prior) -> dict[s
     return dict(parameterization.to_input(reference_values(prior)))
 
 
-def largest_value(params: Mapping[str, Any], name: str) -> float | None:
+def largest_value(params: Mapping[str, Any], name: str, tail: float = 1e-15) -> float | None:
     """Give the largest value that the priors in `params` allow an input, or None if it is not one.
 
     A function of other parameters is tried at the corners of their ranges, and between them.
+    An unbounded prior ends where this `tail` is left: by default at 8 sigma for a Gaussian.
     """
     if not is_input(params.get(name)):
         return None
     parameterization = Parameterization(deepcopy_where_possible(params), ignore_unused_sampled=True)
     prior, moves = Prior(parameterization), parameterization.sampled_input_dependence()
     ranges = {
-        each: pdf.support() if np.isfinite(pdf.support()).all() else pdf.interval(1 - _BEYOND_PRIOR)
+        each: pdf.support() if np.isfinite(pdf.support()).all() else pdf.interval(1 - tail)
         for each, pdf in zip(prior.params, prior.pdf, strict=True)
         if name in (each, *moves[each])
     }

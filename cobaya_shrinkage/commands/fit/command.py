@@ -141,8 +141,8 @@ class Fit:
                 calls.known.clear()
             else:
                 raise InputError(
-                    f"The theory no longer gives what {self.workspace.file} was made from. "
-                    "Pass --force to start again."
+                    f"The theory no longer gives what {self.workspace.file} was made from, or an "
+                    "earlier release tabulated it otherwise. Pass --force to start again."
                 )
         if calls.parts and not any(np.array_equal(each.point, start) for each in calls.known):
             calls.add(first)

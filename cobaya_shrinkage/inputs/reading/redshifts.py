@@ -80,9 +80,9 @@ def read_redshifts(
         z, n = (1, 0) if 1 in (low, high) else (0, 1)
         found = _of_two_columns(values[:, z], values[:, n], whole, (low == z, high == z))
     else:
-        is_named = None not in (low, high)
-        bounds = values[:, [low, high]] if is_named else values[:, :-1]
-        if not _are_bins(bounds) or (is_named and len(rest) != 1):
+        named = [] if low is None or high is None else [low, high]
+        bounds = values[:, named] if named else values[:, :-1]
+        if not _are_bins(bounds) or (named and len(rest) != 1):
             raise InputError(
                 f"`{source.role}` has shape {values.shape}, but needs two columns, z and n, or "
                 "three: the lower and upper edges of rising bins, and n. Choose them: "
@@ -119,9 +119,8 @@ def _of_two_columns(z: Array, n: Array, whole: Table, is_edge: tuple[bool, bool]
     if low is not None and high is not None and len(whole.values) == len(z):
         return Redshifts(z, n, _if_sound(whole.columns([low, high]), z, whole.origin))
     if any(is_edge) and len(z) > 1:
-        return Redshifts.between(
-            np.pad(z, np.int8(is_edge[::-1]), "reflect", reflect_type="odd"), n
-        )
+        edges = np.pad(z, 1, "reflect", reflect_type="odd")
+        return Redshifts.between(edges[1:] if is_edge[0] else edges[:-1], n)
     return Redshifts(z, n)
 
 

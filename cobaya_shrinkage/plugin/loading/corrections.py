@@ -7,6 +7,7 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
+from cobaya.log import LoggedError
 from cobaya.parameterization import Parameterization
 from cobaya.prior import Prior
 from cobaya.theories.camb import CAMB
@@ -21,15 +22,18 @@ from ...common.corrections import (
     Correction,
 )
 from ...common.errors import collected_warnings, listing
+from ...output.quiet import quiet
 from ...predictions.base.local_imports import file_of, names_in, search_folders
 from ...predictions.kinds.function import as_requirements
 from ..block import blocks_of_class
 from ..boltzmann import REACH, ask, nonlinear_requests, withheld_from_class
-from ..parameters import is_input, reference_inputs
+from ..parameters import is_input, largest_value, reference_inputs
 from ..stored_chains.resuming import names_in_digest
 from .setup import Setup
 
 _CLASS_PARAMETERS = "class_parameters"
+# A chain has hardly been in this much of an unbounded prior.
+_UNSAMPLED_TAIL = 1e-4
 
 
 def corrections_of(
@@ -62,7 +66,19 @@ def corrections_of(
         if names:
             reason = f"CLASS now gets {listing(names)} too, and ran at its own default"
             found.append(Correction(_CLASS_PARAMETERS, reason))
-    return [each for each in setup.corrections if each.only_with in (None, *present)] + found
+    blocks = setup.params, block["params"], info.get("params") or {}
+    inputs = {name: entry for each in blocks for name, entry in each.items() if is_input(entry)}
+    noted = [each for each in setup.corrections if each.only_with in (None, *present)]
+    return [x for x in noted if x.only_above is None or _may_exceed(inputs, *x.only_above)] + found
+
+
+def _may_exceed(inputs: Mapping[str, Any], name: str, value: float) -> bool:
+    try:
+        with quiet():
+            largest = largest_value(inputs, name, _UNSAMPLED_TAIL)
+    except LoggedError:  # it is a function of parameters that Cobaya has yet to gather
+        return True
+    return largest is None or largest > value
 
 
 def _input_values(info: Mapping[str, Any]) -> dict[str, Any]:

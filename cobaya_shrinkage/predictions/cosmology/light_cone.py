@@ -15,6 +15,11 @@ from ...numerics.hankel import log_grid
 from ..base.kind import Requirements, Tabulation
 from .power import ContinuedPower
 
+CONTINUED = (
+    "continued_light_cone",
+    "P(k, z) outside the theory's table now follows a typical spectrum and linear growth, and "
+    "followed a free cubic",
+)
 _LIGHT_SPEED = 299792.458
 # Few nodes serve between these two redshifts, where little of any spectrum comes from.
 _NEAREST, _NEAR = 1e-5, 0.01
@@ -79,6 +84,11 @@ class LightCone:
             "background": np.array([np.log(distance), opening, log_hubble, log_growth]),
             "matter": provider.get_param("omegam") * np.array([1, hubble[0] ** 2]),
         }
+
+    def is_beyond_theory(self, provider: Provider, depth: float) -> bool:
+        """Say whether the theory starts at a k or z that counts, or ends before this redshift."""
+        k, z, _ = provider.get_Pk_grid(nonlinear=self._nonlinear)
+        return k[0] > 2 * self._k[0] or z.min() > _NEAR or z.max() < min(depth, self._z_power[-1])
 
     def doubts(self, provider: Provider, ells: Array, table: Tabulation) -> dict[str, Array]:
         """Estimate the error of `log_power` beyond each end of the theory's P(k, z).

@@ -133,8 +133,8 @@ def pairs_and_tracers(
                 f"There is no n(z) for {name}, {others}. Give it one under "
                 f"`prediction.tracers`: {{{name}: {{shear: nz.txt}}}}, or `galaxies`."
             )
-        own = given.get(name, TracerOptions())
-        tracers[name] = _load_tracer(name, own, stored.get(name), is_shear[name], request.reader)
+        keys = given.get(name, TracerOptions())
+        tracers[name] = _load_tracer(name, keys, stored.get(name), is_shear[name], request.reader)
     return pairs, roles, tracers
 
 

@@ -1,5 +1,6 @@
 """`kind: angular` predicts tomographic shear and clustering, as C_l or correlation functions."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,13 +14,14 @@ from scipy.sparse import csr_array, lil_array
 
 from ...common import options
 from ...common.arrays import Array
+from ...common.corrections import OTHER_THEORY, corrected
 from ...common.errors import InputError, OutsideDomain, warn
 from ...common.options import option
 from ..base.kind import Request, Requirements, Tabulation, latex_name
 from ..base.priors import Gaussian, parse_new_names, renamed, uniform
 from ..cosmology.angular_bins import AngularBinOptions, OnAngularBins
 from ..cosmology.distributions import LARGEST_REDSHIFT
-from ..cosmology.light_cone import LightCone
+from ..cosmology.light_cone import CONTINUED, LightCone
 from ..cosmology.limber import Limber
 from ..cosmology.tracers import TracerOptions, parse_uncertainty
 
@@ -63,6 +65,7 @@ class Angular(OnAngularBins):
             if self._alignment and tracer.is_narrow:
                 self._with_wiggles.add(name)
         self.cover(lambda _: None)
+        self._note_corrections()
 
     def cover(self, largest: Callable[[str], float | None]) -> None:
         self._largest = {tracer: largest(name) for tracer, name in self._shifts.items()}
@@ -100,6 +103,20 @@ class Angular(OnAngularBins):
         }
         gains = [factors.get(pair.first, 1) * factors.get(pair.second, 1) for pair in self.pairs]
         return values * np.array(gains)[self.pair_of_output]
+
+    def _note_corrections(self) -> None:
+        """Note where an earlier release cut n(z) or continued P(k, z) otherwise."""
+        corrected(*CONTINUED, deferred=True, only_with=OTHER_THEORY)
+        end = max(tracer.z[-1] for tracer in self.tracers.values()) + _LEAST_ROOM
+        for name, tracer in self.tracers.items():
+            room = _USUAL_LAST_POWER - tracer.depth if self._settings.nonlinear else math.inf
+            if room < 0:
+                reason = "the theory now gives P(k) beyond z = 4, where it was extrapolated"
+                corrected("far_tracers", reason)
+            elif shift := self._shifts.get(name):
+                reason = f"the tables now cover the prior of {shift}, and ended before it"
+                room = min(room, end - tracer.quantile(0.999))
+                corrected("wide_shifts", reason, only_above=(shift, room))
 
     def _room(self, name: str) -> float:
         return self._cone.nodes[-1] - self.tracers[name].z[-1]
@@ -161,6 +178,9 @@ class Angular(OnAngularBins):
         values = predicted(0.0)
         # Where a correlation function crosses zero, its neighbours set the scale.
         sizes = np.maximum(np.abs(values), median_filter(np.abs(values), (1, 3))) + 1e-30
+        depth = max(tracer.depth for tracer in self.tracers.values())
+        if self._cone.is_beyond_theory(provider, depth):
+            corrected(*CONTINUED)
         for where, doubt in self._cone.doubts(provider, self._ells, table).items():
             errors = (np.abs(predicted(doubt) - values) / sizes).max(axis=0)
             if errors.max() > _TOLERANCE:

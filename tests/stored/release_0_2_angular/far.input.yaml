@@ -18,7 +18,7 @@ likelihood:
       k_max: 1
       tracers:
         a:
-          shear: far.txt
+          shear: nz_far.txt
       calibration: 0.02
 params:
   H0: 67

@@ -54,7 +54,7 @@ likelihood:
       k_max: 1
       tracers:
         a:
-          shear: far.txt
+          shear: nz_far.txt
       calibration: 0.02
     digest:
       format: 1

@@ -18,7 +18,7 @@ likelihood:
       k_max: 1
       tracers:
         a:
-          shear: histogram.txt
+          shear: nz_histogram.txt
       calibration: 0.02
 params:
   H0: 67
@@ -32,6 +32,6 @@ sampler:
     seed: 1
     measure_speeds: false
     learn_every: 200d
-    max_samples: 5
+    max_samples: 60
     max_tries: 10000
 output: histogram

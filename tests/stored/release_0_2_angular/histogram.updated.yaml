@@ -54,7 +54,7 @@ likelihood:
       k_max: 1
       tracers:
         a:
-          shear: histogram.txt
+          shear: nz_histogram.txt
       calibration: 0.02
     digest:
       format: 1
@@ -129,7 +129,7 @@ sampler:
     learn_proposal_Rminus1_max: 2.0
     learn_proposal_Rminus1_max_early: 30.0
     learn_proposal_Rminus1_min: 0.0
-    max_samples: 5
+    max_samples: 60
     Rminus1_stop: 0.01
     Rminus1_cl_stop: 0.2
     Rminus1_cl_level: 0.95

@@ -18,7 +18,7 @@ likelihood:
       k_max: 1
       tracers:
         a:
-          shear: curve.txt
+          shear: nz.txt
       shift: 0.02
       alignments: nla_z
 params:

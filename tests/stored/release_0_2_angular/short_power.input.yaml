@@ -24,7 +24,7 @@ likelihood:
       k_max: 1
       tracers:
         a:
-          shear: curve.txt
+          shear: nz.txt
       calibration: 0.02
 params:
   H0: 67

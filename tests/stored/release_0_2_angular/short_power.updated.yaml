@@ -66,7 +66,7 @@ likelihood:
       k_max: 1
       tracers:
         a:
-          shear: curve.txt
+          shear: nz.txt
       calibration: 0.02
     digest:
       format: 1

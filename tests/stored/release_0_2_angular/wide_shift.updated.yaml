@@ -54,7 +54,7 @@ likelihood:
       k_max: 1
       tracers:
         a:
-          shear: curve.txt
+          shear: nz.txt
       shift: 0.02
     digest:
       format: 1
