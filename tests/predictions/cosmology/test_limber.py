@@ -243,7 +243,7 @@ def limited(k_min=1e-4, z_max=3.0, jitter=0.0, **more):
     own = angular_of({"g": {"galaxies": curve(1.0, 0.15)}}, "xi", **{"k_max": 10, **more})
     info = cosmology(b_g=1.0)
     info["theory"]["emulator"] = {"external": Emulator, "provides": ["Pk_grid"], "params": {"x": 1}}
-    model = model_of({**blank(np.array([2.0, 20, 70]), 1), "prediction": own}, **info)
+    model = model_of({**blank(np.array([1.0, 20, 70]), 1), "prediction": own}, **info)
     return prediction_at(model, {}), " ".join(model.likelihood["fit"]._predictor.setup.warnings)
 
 
