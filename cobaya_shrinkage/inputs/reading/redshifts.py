@@ -68,6 +68,12 @@ def read_redshifts(
         )
     table = whole.chosen(source)
     values = table.values.reshape(len(table.values), -1)
+    # The last count may be missing, since its edge starts no bin.
+    if (bad := np.flatnonzero(~np.isfinite(values.ravel()[:-1]))).size:
+        raise InputError(
+            f"`{source.role}` is not finite at {table.place(bad[0] // values.shape[1])}. Replace "
+            "it by a finite number."
+        )
     low, high = _named(table, _LOW), _named(table, _HIGH)
     rest = [j for j in range(values.shape[1]) if j not in (low, high, _named(table, _CENTRE))]
     n = rest[0] if len(rest) == 1 else values.shape[1] - 1
