@@ -204,11 +204,10 @@ def _from_table(table: Table, source: Source, rows: int | None) -> Window:
     bins = bins_of_names(chosen.row_labels, len(matrix), table, source)
     if axis is None:
         return Window(matrix, bins)
-    points = table.columns([axis])[:, 0]
+    points, unit = table.columns([axis])[:, 0], table.unit(axis) if table.heading else ""
     if not source.transpose:
-        series = tuple(replace(each, coordinate_unit=table.unit(axis)) for each in bins.series)
+        series = tuple(replace(each, coordinate_unit=unit) for each in bins.series)
         return Window(matrix, replace(bins, series=series, coordinates=points))
-    unit = table.unit(axis)
     grids = (Grid(each, stated=stated, unit=unit) for each in np.split(points, restarts(points)))
     return Window(matrix, bins, tuple(grids))
 

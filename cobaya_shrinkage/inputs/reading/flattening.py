@@ -211,7 +211,9 @@ def _of_columns(
         markers.append(coordinate)
         if table.rows is None:
             low, high = edges_in(table, names, coordinate)
-            series = replace(rows.series[0], coordinate_unit=table.unit(coordinate))
+            # The one unit of a bare array is that of its values.
+            unit = table.unit(coordinate) if table.heading else ""
+            series = replace(rows.series[0], coordinate_unit=unit)
             rows = replace(rows, series=(series,), low=low, high=high)
     elif source.coordinate is False and source.subject == "mocks":
         rows = replace(_with_coordinate(rows, np.full(count, np.nan), ""), tags={})

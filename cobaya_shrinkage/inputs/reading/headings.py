@@ -33,6 +33,7 @@ _STATISTICS = {
     r"corr\(rp\)|w_?p": "the projected correlation function w_p",
     r"corr\(theta\)|w_?theta|w\(theta\)": "an angular correlation function",
     r"std\d?\(.*\)": "an error bar",
+    r"(?:alpha_?|q_?)(?:par|perp?|iso|ap)": "a dilation of the BAO",
     r"wcounts": "a count of pairs",
     r"k\*?pk?_?\d|[sr]\^?2[*_]?xi_?\d": "a multipole times a power of its scale",
 }

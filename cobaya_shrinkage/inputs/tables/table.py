@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, takewhile
 
 import numpy as np
 
@@ -94,7 +94,7 @@ class Table:
         for line in reversed(self.header):
             if name in line and (match := re.search(after, line) or re.search(in_ecsv, line)):
                 texts.append(match[1].rstrip(",;|\"'"))
-        below = (names[column] for names in self.headings())
+        below = (x[column] for x in takewhile(lambda names: names != self.heading, self.headings()))
         return next(filter(None, map(unit_in, chain(texts, below))), "")
 
     def place(self, row: int) -> str:

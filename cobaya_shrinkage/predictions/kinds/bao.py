@@ -63,7 +63,7 @@ class Bao(Kind):
     def __init__(self, settings: BaoOptions, request: Request) -> None:
         super().__init__(settings, request)
         self._rs_fid = settings.rs_fid
-        self._z, self._names = _redshifts(settings, request), _row_types(settings, request)
+        self._names, self._z = _row_types(settings, request), _redshifts(settings, request)
         if len(self._names) == 1:
             self._names = self._names.repeat(len(self._z))
         if len(self._names) != len(self._z):
@@ -141,7 +141,8 @@ def _row_types(settings: BaoOptions, request: Request) -> Array:
         if given.size in (1, len(bins)) and ((stated != given) & (stated != "")).any():
             _warn_of_other_rows("observables", bins)
         return given
-    for row in (row for row in request.observed.kept if not stated[row]):
+    needed = bins.indices if request.has_window else request.observed.kept
+    for row in needed[stated[needed] == ""]:
         series = bins.series_at(row)
         if series.statistic:
             raise cannot_model(series, series.statistic)
