@@ -52,6 +52,7 @@ def layouts():
         ("k [1/Mpc] k_min k_max P [Mpc^3]", " "),
         ("k[Mpc^-1] klo khi P[Mpc^3]", "\t"),
         ("k (1/Mpc),lower,upper,P (Mpc^3)", ","),
+        ("k [1/Mpc];K Min;K Max;P [Mpc^3]", ";"),
         ("k kmin kmax P\n1/Mpc 1/Mpc 1/Mpc Mpc^3", " "),
     ]:
         np.savetxt("t.txt", rows, header=header, delimiter=mark)

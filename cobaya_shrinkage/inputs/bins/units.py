@@ -54,6 +54,18 @@ def unit_in(text: str) -> str:
     return next((x for x in candidates if _TELLING.search(x) and _parsed(x) is not None), "")
 
 
+# Thousands of mocks share their header.
+@lru_cache(maxsize=1024)
+def unit_after(name: str, line: str) -> str:
+    """Return the unit that a line gives to a name: in brackets after it, or as ECSV does."""
+    if name not in line:
+        return ""
+    name, brackets = re.escape(name), r"\[.*?\]|\((?:[^()]|\(.*?\))*\)[-^\d]*"
+    match = re.search(rf"(?<![\w(]){name}(?:\(\w\))? *({brackets})", line)
+    match = match or re.search(rf"name: {name}, unit: ([^,}}]*)", line)
+    return unit_in(match[1]) if match else ""
+
+
 def conversion(unit: str, wanted: str, h: float | None = None) -> float | None:
     """Return the factor that takes a number in `unit` to one in `wanted`, or None if none does.
 

@@ -83,7 +83,7 @@ def edges_in(table: Table, names: Sequence[str], coordinate: int) -> tuple[Array
 
 
 def _parts(name: str) -> tuple[str, str]:
-    match = _NAME.fullmatch(name.casefold())
+    match = _NAME.fullmatch(re.sub(r"\b[ -]\b", "_", name.casefold()))
     if match is None:
         return name, ""
     role = next((role for role in _ROLES if match[role]), "")

@@ -4,14 +4,14 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, takewhile
+from itertools import takewhile
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError, listing
 from ..bins.bins import Bins, Grid, Series
-from ..bins.units import unit_in
+from ..bins.units import unit_after, unit_in
 from .sources import Column, Source
 
 # An imaginary part is negligible below these fractions of its real part, or of the largest one.
@@ -88,14 +88,11 @@ class Table:
         if not self.heading or not self.heading[column]:
             return unit_in(self.units.get("", ""))
         name = self.heading[column]
-        texts = [self.units.get(name.partition("[")[0], ""), name]
-        after = rf"(?<![\w(]){re.escape(name)}(?:\(\w\))? *(\[.*?\]|\((?:[^()]|\(.*?\))*\)\S*)"
-        in_ecsv = rf"name: {re.escape(name)}, unit: ([^,}}]*)"
+        unit = unit_in(self.units.get(name.partition("[")[0], "")) or unit_in(name)
         for line in reversed(self.header):
-            if name in line and (match := re.search(after, line) or re.search(in_ecsv, line)):
-                texts.append(match[1].rstrip(",;|\"'"))
-        below = (x[column] for x in takewhile(lambda names: names != self.heading, self.headings()))
-        return next(filter(None, map(unit_in, chain(texts, below))), "")
+            unit = unit or unit_after(name, line)
+        below = takewhile(lambda names: names != self.heading, self.headings())
+        return unit or next(filter(None, (unit_in(names[column]) for names in below)), "")
 
     def place(self, row: int) -> str:
         """Name the file and the line or row that holds this row."""

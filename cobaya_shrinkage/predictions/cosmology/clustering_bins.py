@@ -207,7 +207,7 @@ class ClusteringBins:
                 "`fiducial_h: 1` if the file's unit is wrong."
             )
             if self._model.option == "z":
-                remedy = f"Set `prediction.h_units: {str('h' in unit).lower()}`."
+                remedy = f"Set `prediction.h_units: {str('h' in unit.lower()).lower()}`."
         taken = f"to be in {wanted}" if wanted else "to have no unit"
         warn(
             f"The unit {unit} of {origin} is not converted: those numbers are taken {taken}. "

@@ -33,7 +33,7 @@ _STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
 _MAY_BE_NUMERIC = re.compile(r"""[\s"'(]*[-+]?(?:[\d.,]|nan|inf)""", re.I)
 _DIGITS_AND_MARKS = re.compile(r"[-+.,]*\d[-+.,'\"\d\sed]*|", re.I)
 _LOST_VALUE = re.compile(r"n/?a|null|none|missing|[-*?.]+|#.*", re.I)
-_REDSHIFT = re.compile(r"^\W*(z_?eff) *[:=] *(\d+\.?\d*) *$", re.I | re.M)
+_REDSHIFT = re.compile(r"^[#%! ]*(z_?eff) *[:=] *(\d+\.?\d*) *$", re.I | re.M)
 _SKIP_REMEDY = "Mend it; if it belongs to the header, put # before it or set `skip_rows: {}`."
 
 Row = tuple[int, list[str]]
