@@ -12,7 +12,8 @@ from ..model.building import (
     reference_point,
 )
 from ..model.chains import load_chain
-from ..model.differences import TOLERANCE, differentiate
+from ..model.differences import TOLERANCE, differentiate_all
+from ..model.domain import within_priors
 from ..output.files import check_free, text_table
 from ..output.numbers import number
 
@@ -31,10 +32,10 @@ def write_derivatives(file: Path, chain: str | None, output: Path | None, force:
         raise InputError(f"Two likelihoods name the same `derivatives` file: {listing(paths)}.")
     for path in paths:
         check_free(path, force)
-    point = chosen_point(instances[0], chain)
+    derivatives = differentiate_all(instances, chosen_point(instances[0], chain))
     sections = []
     for instance, path in zip(instances, paths, strict=True):
-        found = differentiate(instance, point)
+        found = derivatives[instance.name]
         path.parent.mkdir(parents=True, exist_ok=True)
         found.save(path)
         rows = zip(found.names, found.point, found.steps, strict=True)
@@ -59,7 +60,7 @@ def chosen_point(instance: Instance, chain: str | None) -> Point:
     missing = [name for name in instance.varied if name not in best]
     if missing:
         raise InputError(f"The chain {chain} lacks {listing(missing)}. Use a chain of this input.")
-    return {name: best.get(name, value) for name, value in point.items()}
+    return within_priors(instance.model, {x: best.get(x, value) for x, value in point.items()})
 
 
 def _destination(instance: Instance) -> Path:

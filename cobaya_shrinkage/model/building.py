@@ -14,7 +14,7 @@ from cobaya.tools import deepcopy_where_possible
 from cobaya.yaml import InputImportError, InputSyntaxError, yaml_load_file
 
 from ..common.arrays import Array
-from ..common.errors import InputError, collected_warnings, listing
+from ..common.errors import InputError, collected_warnings
 from ..inputs.derivative_file import Derivatives, load_derivatives
 from ..inputs.measurement import Measurement, load_measurement
 from ..inputs.options.method import declares_exact
@@ -31,8 +31,9 @@ from ..predictions.residual import with_priors
 from ..stats.likelihood.method import Method
 from ..stats.likelihood.residual_likelihood import ResidualLikelihood
 from ..stats.templates import Templates
+from .domain import Point as Point
+from .domain import is_allowed, spelled_point, within_priors
 
-Point = dict[str, float]
 _MODEL_BLOCKS = ("params", "likelihood", "prior", "theory", "packages_path", "auto_params")
 
 
@@ -99,19 +100,8 @@ class Instance:
             return load_measurement(inputs, self.setup.observed, method, analytic)
 
     def predict(self, point: Mapping[str, float]) -> Array:
-        """Give the prediction at values of all sampled parameters, whatever their priors."""
-        try:
-            with quiet():
-                log_likes, _ = self.model.loglikes(dict(point))
-        except LoggedError as error:
-            raise InputError(str(error)) from None
-        if np.isneginf(log_likes).all():
-            where = listing((f"{name} = {value:.6g}" for name, value in point.items()), 30)
-            raise InputError(
-                f"The model cannot be evaluated at {where}. That is outside the prediction's "
-                "domain, such as an emulator's grid, or a theory fails there (`cobaya-run "
-                "--debug` shows its error). Move `ref` to where the model runs."
-            )
+        """Give the prediction at values of all sampled parameters."""
+        evaluate(self.model, point)
         return self.likelihood.current_prediction()
 
     def current_templates(self) -> Templates | None:
@@ -122,18 +112,34 @@ class Instance:
 
     def templates_at(self, point: Mapping[str, float]) -> Templates | None:
         """Give all linear terms: those of `linear_nuisance`, and the prediction's at this point."""
-        self.predict(point)
+        evaluate(self.model, point)
         varying, fixed = self.current_templates(), self.measurement.templates
         return fixed if varying is None else varying.joined(fixed)
 
-    def residual_and_likelihood(
-        self, point: Mapping[str, float]
-    ) -> tuple[Array, ResidualLikelihood]:
-        """Give the rotated residual, and ln L as a function of it under this point's templates."""
-        self.predict(point)
+    def current_residual(self) -> tuple[Array, ResidualLikelihood]:
+        """Give the last point's rotated residual, and ln L of it under that point's templates."""
         predicted = self.predictor.predictions.get(self.likelihood.current_state["params"], None)
         assert predicted is not None
         return predicted[:2]
+
+
+def evaluate(model: Model, point: Mapping[str, float]) -> None:
+    """Bring all parts of a model to a point. As in Cobaya, none is called where a prior is zero."""
+    try:
+        with quiet():
+            if not is_allowed(model, point):
+                raise InputError(
+                    f"A prior is zero at {spelled_point(point)}. Move `ref` away from that cut."
+                )
+            log_likes, _ = model.loglikes(dict(point))
+    except LoggedError as error:
+        raise InputError(str(error)) from None
+    if np.isneginf(log_likes).all():
+        raise InputError(
+            f"The model cannot be evaluated at {spelled_point(point)}. That is outside the "
+            "prediction's domain, such as an emulator's grid, or a theory fails there (`cobaya-run "
+            "--debug` shows its error). Move `ref` to where the model runs."
+        )
 
 
 def read_input(file: str | Path) -> dict[str, Any]:
@@ -209,5 +215,8 @@ def our_blocks(info: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def reference_point(model: Model) -> Point:
-    """Give the centre of each sampled parameter's `ref`, or else of its prior."""
-    return reference_values(model.prior)
+    """Give the centre of each sampled parameter's `ref`, or else of its prior.
+
+    If a prior is zero there, give a point close by.
+    """
+    return within_priors(model, reference_values(model.prior))

@@ -20,11 +20,13 @@ from ..output.quiet import quiet
 from ..plugin.parameters import alpha_name, quad_name
 from .building import Point, read_input
 from .chain_origin import sampler_type, skipped_by_post, type_from_rows
+from .domain import Period
 
 CONVERGED_R_MINUS_1 = 0.05
 LEAST_EFFECTIVE_SAMPLES = 200
 _PIECES_OF_ONE_CHAIN = 4
 _LEAST_ROWS = 40
+_CUTS_OF_A_PERIOD = 128
 
 
 @contextmanager
@@ -41,13 +43,18 @@ def quiet_getdist() -> Iterator[None]:
 
 @dataclass
 class Chain:
-    """A chain after burn-in, with its input. `samples` lacks any parameter that never changes."""
+    """A chain after burn-in, with its input. `samples` lacks any parameter that never changes.
+
+    `periods` are the input's ranges of the periodic parameters. In `samples` each has another, of
+    the same length, that does not part its posterior.
+    """
 
     prefix: str
     label: str
     info: dict[str, Any]
     samples: getdist.MCSamples
     burn_in: float
+    periods: dict[str, Period]
 
     @cached_property
     def blocks(self) -> dict[str, dict[str, Any]]:
@@ -86,10 +93,29 @@ class Chain:
         return self.point(int(self.samples.loglikes.argmin()))
 
     def point(self, row: int) -> Point:
-        """Give the values of all columns in one row."""
-        return dict(
-            zip(self.samples.getParamNames().list(), self.samples.samples[row], strict=True)
-        )
+        """Give the values of all columns in one row, as the model takes them."""
+        names = self.samples.getParamNames().list()
+        point = dict(zip(names, self.samples.samples[row], strict=True))
+        return point | {name: period.wrap(point[name]) for name, period in self.periods.items()}
+
+    def column(self, name: str) -> Array:
+        """Give a parameter's value in each row, as the model takes it."""
+        values = self.samples[name]
+        return self.periods[name].wrap(values) if name in self.periods else values
+
+    def beside_mean(self, name: str, value: float) -> float:
+        """Give a parameter's value as it compares with `samples`: if periodic, near their mean."""
+        if name not in self.periods:
+            return value
+        return self.periods[name].around(self.samples.mean(name)).wrap(value)
+
+    def align_with(self, other: "Chain") -> None:
+        """Move periodic parameters by whole periods, to lie beside those of another chain."""
+        for name in self.periods.keys() & other.periods.keys():
+            mean, ranges = self.samples.mean(name), self.samples.ranges
+            shift = other.beside_mean(name, mean) - mean
+            moved = Period(ranges.getLower(name) + shift, ranges.getUpper(name) + shift)
+            _set_period(self.samples, name, moved)
 
     @cached_property
     def n_chains(self) -> int:
@@ -185,7 +211,29 @@ def load_chain(prefix: str, burn_in: float | None = None, label: str | None = No
         raise InputError(f"{prefix} has only {samples.numrows} rows after burn-in. Sample longer.")
     if getdist.cobaya_interface.get_sampler_temperature(info) not in (None, 1):
         samples.cool()
-    return Chain(prefix, label or Path(root).name, info, samples, burn_in)
+    periods = {
+        name: Period(samples.ranges.getLower(name), samples.ranges.getUpper(name))
+        for name, entry in info["params"].items()
+        if isinstance(entry, dict) and entry.get("periodic") and name in samples.index
+    }
+    for name, period in periods.items():
+        _set_period(samples, name, _tightest_period(samples[name], samples.weights, period))
+    return Chain(prefix, label or Path(root).name, info, samples, burn_in, periods)
+
+
+def _tightest_period(values: Array, weights: Array, given: Period) -> Period:
+    """Choose the range in which the values scatter least, with their mean in the `given` one."""
+    centres = np.linspace(*given, _CUTS_OF_A_PERIOD, endpoint=False)
+    best = min(map(given.around, centres), key=lambda x: np.cov(x.wrap(values), aweights=weights))
+    return given.around(given.wrap(np.average(best.wrap(values), weights=weights)))
+
+
+def _set_period(samples: getdist.MCSamples, name: str, period: Period) -> None:
+    columns = samples.samples.copy()
+    columns[:, samples.index[name]] = period.wrap(samples[name])
+    samples.changeSamples(columns)
+    samples.setRanges({name: [*period, True]})
+    samples.updateBaseStatistics()
 
 
 def _drop_not_finite(samples: getdist.MCSamples, prefix: str) -> None:

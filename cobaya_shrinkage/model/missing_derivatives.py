@@ -9,7 +9,7 @@ from cobaya.tools import deepcopy_where_possible
 
 from ..inputs.reading.reader import Reader
 from .building import Instance, Point, change_block, our_blocks
-from .differences import differentiate
+from .differences import differentiate_all
 
 
 def derivative_files(info: Mapping[str, Any], own_folder: Path) -> dict[str, Path]:
@@ -42,9 +42,9 @@ def write_derivatives(
     instances: Sequence[Instance], point: Point, files: Mapping[str, Path]
 ) -> None:
     """Write the derivatives at a point, for each likelihood that has an entry in `files`."""
-    for instance in instances:
-        if instance.name in files:
-            differentiate(instance, point, must_converge=False).save(files[instance.name])
+    wanted = [instance for instance in instances if instance.name in files]
+    for name, found in differentiate_all(wanted, point, must_converge=False).items():
+        found.save(files[name])
 
 
 def with_derivatives(info: Mapping[str, Any], files: Mapping[str, Path]) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from ..plugin.internals.dependencies import in_order_of_calls
 from ..plugin.internals.states import is_up_to_date
 from .building import Point
 from .chains import Chain
+from .domain import periods_of
 
 # In standard deviations. A Gaussian has 0.02% of its weight beyond, on each side.
 _REACH = 3.5
@@ -51,12 +52,15 @@ def lost_near_reference(model: Model, point: Point) -> list[str]:
     prior, names = model.prior, _theory_params(model)
     if not names:
         return []
-    start, failed = _trial(model, point), []
+    start, periods, failed = _trial(model, point), periods_of(model), []
     for name in names:
         index = prior.params.index(name)
         ref = prior.ref_pdf[index]
         spread = _REACH * ref.std() if hasattr(ref, "std") else 0.0
         for end in prior.pdf[index].interval(0.998):
+            if name in periods:
+                # The shorter way to that end may lead across the other.
+                end = periods[name].around(point[name]).wrap(end)
             far = _trial(model, {**point, name: end})
             if far.failure and (near := _near_failure(model, name, start, far, spread)):
                 failed.append((name, near))
@@ -93,14 +97,15 @@ def _theory_params(model: Model) -> list[str]:
 
 def _trial(model: Model, wanted: Mapping[str, float]) -> _Trial:
     """Try a point, just within the priors' ranges. What an external prior excludes is not lost."""
-    ranges = (pdf.interval(0.9998) for pdf in model.prior.pdf)
+    ranges, periods = (pdf.interval(0.9998) for pdf in model.prior.pdf), periods_of(model)
     point = {
-        name: float(np.clip(wanted[name], *ends))
+        name: float(wanted[name] if name in periods else np.clip(wanted[name], *ends))
         for name, ends in zip(model.prior.params, ranges, strict=True)
     }
+    wrapped = {name: period.wrap(point[name]) for name, period in periods.items()}
     try:
         with quiet(), _raising(_theories(model)):
-            result = model.logposterior(point)
+            result = model.logposterior(point | wrapped)
     except Exception as error:  # each theory has its own
         lines = [line.strip() for line in str(error).splitlines() if line.strip()]
         reason = f'"{lines[-1][:300]}"' if lines else type(error).__name__

@@ -60,6 +60,7 @@ class Joint(Kind):
         kind, first = prediction.kind, 1 + len(self.amplitudes)
         self.params |= {k: entry for k, entry in kind.params.items() if self.params.get(k) is None}
         self.amplitudes |= {f"{name} ({number})": x for name, x in kind.amplitudes.items()}
+        self.amplitude_means |= {f"{k} ({number})": x for k, x in kind.amplitude_means.items()}
         self.fingerprints |= {f"{k}_{number}": x for k, x in prediction.fingerprints.items()}
         self.facts |= {f"{name} ({number})": fact for name, fact in kind.facts.items()}
         whole = not kind.is_tabulated and bool(kind.requirements())

@@ -121,7 +121,8 @@ def _prepare(
     measurement = instance.load(Method(), choice)
     if not instance.varied:
         raise InputError(f"No sampled parameter moves the prediction of {instance.name}.")
-    problem = linearise(instance, chosen_point(instance, flags.chain), must_converge=True)
+    point = chosen_point(instance, flags.chain)
+    problem = linearise([instance], point, must_converge=True)[instance.name]
     if not problem.measurable:
         raise InputError("The data cannot measure any parameter: check `ref` and the templates.")
     names = [name for name in dict.fromkeys(flags.params or problem.names) if name in problem.names]

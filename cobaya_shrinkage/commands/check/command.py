@@ -11,11 +11,12 @@ from ...inputs.options.data import Observed
 from ...model import missing_derivatives
 from ...model.building import Instance, Point, load_instances, read_input, reference_point
 from ...model.differences import outdated_derivatives
+from ...model.domain import spelled_point
 from ...model.error_check import check_errors, count_warnings
 from ...model.linearised import Linearised, linearise
 from ...model.theory_failures import lost_near_reference
 from ...output.numbers import number
-from ...plugin.parameters import quad_name
+from ...plugin.parameters import quad_name, reference_values
 from ...stats.covariance.sample import SampleCovariance
 from ...stats.covariance.shrunk import ShrunkCovariance
 from ...stats.forms import hartlap_factor
@@ -24,17 +25,35 @@ from .advice import advise, inflation
 from .target_facts import target_facts
 
 Facts = list[tuple[str, str]]
+# Each likelihood's linear problem, or why there are none.
+Problems = dict[str, Linearised] | InputError
 
 
 def check_input(file: Path) -> str:
     """Give the text that `check` prints for an input file."""
     with tempfile.TemporaryDirectory() as scratch:
-        info, notes = _with_temporary_derivatives(read_input(file), Path(scratch))
+        info, lacking = _with_temporary_derivatives(read_input(file), Path(scratch))
         instances = load_instances(info)
-        sections = [_describe(instance) for instance in instances]
-    model = instances[0].model
-    lost = lost_near_reference(model, reference_point(model))
-    return "\n\n".join([*sections, *notes, *(f"WARNING: {message}" for message in lost)])
+        model = instances[0].model
+        point = reference_point(model)
+        facts = [_facts(instance, point) for instance in instances]
+        problems = _problems(instances, point, lacking)
+        sections = [
+            _section(each.name, [*own, *_assessment(each, point, problems)])
+            for each, own in zip(instances, facts, strict=True)
+        ]
+    if lacking:
+        sections.append(
+            f"There is no `derivatives` file for {listing(lacking)}, so this check took them at "
+            "`ref`. `cobaya-shrinkage fit` takes its own. For cobaya-run, write them with "
+            "`cobaya-shrinkage derivatives INPUT.yaml`."
+        )
+    centre = reference_values(model.prior)
+    if moved := {name: value for name, value in point.items() if value != centre[name]}:
+        where = spelled_point(moved)
+        sections.append(f"A prior is zero at the centre of `ref`, so this check took {where}.")
+    lost = lost_near_reference(model, point)
+    return "\n\n".join([*sections, *(f"WARNING: {message}" for message in lost)])
 
 
 def _with_temporary_derivatives(info: dict[str, Any], folder: Path) -> tuple[dict, list[str]]:
@@ -44,18 +63,30 @@ def _with_temporary_derivatives(info: dict[str, Any], folder: Path) -> tuple[dic
     files = {name: folder / f"{i}.npz" for i, name in enumerate(names)}
     rough = load_instances(missing_derivatives.before_calibration(info, names))
     missing_derivatives.write_derivatives(rough, reference_point(rough[0].model), files)
-    note = (
-        f"There is no `derivatives` file for {listing(names)}, so this check took them at `ref`. "
-        "`cobaya-shrinkage fit` takes its own. For cobaya-run, write them with "
-        "`cobaya-shrinkage derivatives INPUT.yaml`."
-    )
-    return missing_derivatives.with_derivatives(info, files), [note]
+    return missing_derivatives.with_derivatives(info, files), names
 
 
-def _describe(instance: Instance) -> str:
+def _problems(instances: list[Instance], point: Point, fresh: list[str]) -> Problems:
+    """Linearise the likelihoods. Those named in `fresh` have just had their derivatives taken."""
+    known = {
+        x.name: x.stored_derivatives for x in instances if x.name in fresh and x.stored_derivatives
+    }
+    noisy = [each for each in instances if not each.measurement.shrunk.sample.is_exact]
+    try:
+        return linearise(noisy, point, known=known)
+    except InputError as error:
+        return error
+
+
+def _section(name: str, facts: Facts) -> str:
+    lines = [f"  {label + ':' if label else '':19} {text}" for label, text in facts]
+    return "\n".join([name, *lines])
+
+
+def _facts(instance: Instance, point: Point) -> Facts:
     measurement, setup = instance.measurement, instance.setup
     observed, shrunk = measurement.observed, measurement.shrunk
-    sample, point = shrunk.sample, reference_point(instance.model)
+    sample = shrunk.sample
     n, p = sample.independent, sample.p
     sims = ".inf, an exact covariance" if sample.is_exact else f"{n} ({n / p:.3g} p)"
     terms = instance.templates_at(point)
@@ -73,26 +104,23 @@ def _describe(instance: Instance) -> str:
         ("conditioning", _conditioning_line(shrunk)),
         ("Hartlap factor", _hartlap_line(sample)),
         ("reference point", f"the prediction is finite there, with q = {number(quad, 4)}"),
-        *_assessment(instance, point),
     ]
-    lines = [f"  {label + ':' if label else '':19} {text}" for label, text in facts]
-    return "\n".join([instance.name, *lines])
+    return facts
 
 
-def _assessment(instance: Instance, point: Point) -> Facts:
+def _assessment(instance: Instance, point: Point, problems: Problems) -> Facts:
     """Give the lines that depend on the derivatives and the priors."""
     sample = instance.measurement.shrunk.sample
     outdated = outdated_derivatives(instance, point)
     if sample.is_exact:
         advice_line = ("advised form", "gaussian, which is right if the covariance is exact.")
         return [*(("WARNING", message) for message in instance.setup.warnings), advice_line]
-    try:
-        problem = linearise(instance, point)
-    except InputError as error:
+    if isinstance(problems, InputError):
         return [
             *(("WARNING", message) for message in instance.setup.warnings + outdated),
-            ("advice", f"none without derivatives, so move `ref` or lower `proposal`. {error}"),
+            ("advice", f"none without derivatives, so move `ref` or lower `proposal`. {problems}"),
         ]
+    problem = problems[instance.name]
     count, advice = round(problem.constrained), advise(instance, problem)
     errors, doubts = _errors_line(instance, problem)
     warnings = count_warnings(instance, problem) + outdated + doubts

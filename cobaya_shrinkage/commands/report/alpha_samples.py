@@ -17,7 +17,7 @@ from ...model.chains import Chain
 from ...stats.alpha_prior import Beta, power_at_one
 from ...stats.likelihood.alpha_integral import AlphaIntegral
 from ...stats.likelihood.residual_likelihood import MarginalAlpha
-from .chain_rows import even_rows, sampled_part
+from .chain_rows import ChainRows
 
 _DRAWS = 20_000
 _LEAST_SHARE = 0.1
@@ -68,7 +68,7 @@ def dependent_alpha(chain: Chain, name: str) -> AlphaSamples | None:
     elif isinstance(chain.info["params"][name].get("value"), str):
         # With `derived: false` it is not in the chain.
         inputs = Parameterization(chain.info["params"], ignore_unused_sampled=True)
-        points = np.column_stack([chain.samples[each] for each in inputs.sampled_params()])
+        points = np.column_stack([chain.column(each) for each in inputs.sampled_params()])
         values = np.array([inputs.to_input(point)[name] for point in points])
     else:
         return None
@@ -76,15 +76,14 @@ def dependent_alpha(chain: Chain, name: str) -> AlphaSamples | None:
     return AlphaSamples(values, weights, None, rows, weights, None) if np.ptp(values) else None
 
 
-def marginalised_alpha(chain: Chain, instance: Instance, evaluations: int) -> AlphaSamples:
+def marginalised_alpha(chain_rows: ChainRows, instance: Instance) -> AlphaSamples:
     """Draw an alpha that was integrated out, by evaluating some of the chain's rows again."""
     likelihood = instance.setup.likelihood
     assert isinstance(likelihood, MarginalAlpha)
-    rows, counts = np.unique(even_rows(chain, evaluations), return_counts=True)
-    points = (sampled_part(chain, chain.point(row)) for row in rows)
+    rows, counts = chain_rows.chosen
     # Each point may have templates of its own, and so its own likelihood of the residual.
-    pairs = [instance.residual_and_likelihood(point) for point in points]
-    residuals = cast(list[tuple[Array, MarginalAlpha]], pairs)
+    evaluated = chain_rows.evaluated[instance.name]
+    residuals = [(each.w, cast(MarginalAlpha, each.likelihood)) for each in evaluated]
     posteriors = [own.integral(w) for w, own in residuals]
     each = 1 + _DRAWS // len(rows)
     rng = np.random.default_rng(0)

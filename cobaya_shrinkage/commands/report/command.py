@@ -19,10 +19,10 @@ from ...model.theory_failures import lost_near_chain
 from ...output.files import check_free
 from ...plugin.stored_chains.resuming import PredatesCorrection
 from ...stats.alpha_prior import Beta
-from .chain_rows import sampled_part
+from .chain_rows import ChainRows, sampled_part
 from .constraints import constraints_latex, constraints_text
 from .diagnostics import Diagnostics
-from .plots import plot_triangle
+from .plots import plot_lensing, plot_triangle
 
 FilePath = str | os.PathLike[str]
 OTHER_PRIORS = ((1.0, 1.0), (5.0, 2.0), (2.0, 5.0))
@@ -57,7 +57,7 @@ def report(
 
     `params` are those of the triangle plot. `beta_priors` are the priors to reweight to. `truth`
     is marked beside the constraints. `path` replaces the likelihoods' own, for data that have
-    moved. `evaluations` bounds the model calls spent on a chain with alpha marginalised.
+    moved. `evaluations` bounds the rows of a chain at which the model is evaluated again.
     """
     roots = [os.fspath(prefix) for prefix in options.as_list(prefixes)]
     priors = [parse_beta(shapes, "beta_priors") for shapes in beta_priors]
@@ -121,17 +121,19 @@ class _Writer:
                 if models.exact is not None:
                     lost = lost_near_chain(models.exact, chain)
                     warnings += [f"{chain.label}: {message}" for message in lost]
+                rows = ChainRows(chain, list(models.instances.values()), self.evaluations)
                 for name, block in chain.blocks.items():
                     own = [_file_name(chain.label)] if len(chains) > 1 else []
                     stem = folder / "_".join([*own, str(block["tag"])])
-                    part = Diagnostics(chain, block, models.instances.get(name), stem)
-                    part.run(self.priors, self.evaluations)
+                    part = Diagnostics(rows, block, models.instances.get(name), stem)
+                    part.run(self.priors)
                     if part.left_out:
                         part.lines.append(f"Left out: {listing(part.left_out)}. {models.reason}")
                     sections += [f"-- {name} --", "\n".join(part.lines)]
                     warnings += [f"{chain.label}, {name}: {message}" for message in part.warnings]
             (folder / "constraints.tex").write_text(constraints_latex(chains), encoding="utf-8")
             plot_triangle(chains, self.in_triangle, self.truth, folder / "triangle")
+            plot_lensing(chains, self.truth, folder / "omegam_S8")
         text = "\n\n".join([*sections, *(f"WARNING: {message}" for message in warnings)])
         (folder / "report.txt").write_text(text + "\n", encoding="utf-8")
         return Report(text, warnings, folder, {chain.label: chain.samples for chain in chains})
@@ -145,6 +147,8 @@ def _load_chains(
     chains = [
         load_chain(root, burn_in, labels[i] if labels else None) for i, root in enumerate(roots)
     ]
+    for chain in chains[1:]:
+        chain.align_with(chains[0])
     if labels is None and len({chain.label for chain in chains}) < len(chains):
         for chain in chains:
             chain.label = chain.prefix
@@ -174,7 +178,7 @@ def _rebuild(chain: Chain, path: FilePath | None) -> _Models:
     instances: list[Instance] = []
     try:
         instances = load_instances({**chain.info, "likelihood": chain.info["likelihood"] | blocks})
-        instances[0].predict(sampled_part(chain, chain.best_fit))
+        instances[0].predict(sampled_part(chain, chain.best_fit, instances[0]))
     except PredatesCorrection as error:
         warn(f"{chain.label}: {error}")
         return _Models({}, reason="The model of this release is not that of the chain.")

@@ -22,10 +22,14 @@ def constraints_text(chain: Chain, truth: Mapping[str, float]) -> str:
         estimate = with_error(parameter.mean, parameter.err)
         row = [name, estimate, *limits, f"{chain.effective_samples(name):.0f}"]
         if truth:
-            row.append(spelled(truth[name]) if name in truth else "")
+            row.append(spelled(chain.beside_mean(name, truth[name])) if name in truth else "")
         rows.append(row)
     headers = ["parameter", "mean +- sd", "68% limits", "95% limits", "effective samples"]
-    return text_table(rows, [*headers, "truth"] if truth else headers)
+    notes = [
+        f"\n{name} is periodic, so its values are taken within half a period of their mean."
+        for name in chain.periods
+    ]
+    return text_table(rows, [*headers, "truth"] if truth else headers) + "".join(notes)
 
 
 def _limit(limit: ParamLimit, spelled: Callable[[float], str]) -> str:

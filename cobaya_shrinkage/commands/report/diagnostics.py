@@ -17,7 +17,7 @@ from ...model.chain_origin import priors_changed_by_post
 from ...model.chains import Chain
 from ...model.differences import outdated_derivatives
 from ...model.error_check import count_warnings
-from ...model.linearised import Linearised, linearise
+from ...model.linearised import Linearised
 from ...output.files import text_table
 from ...output.numbers import number, with_error
 from ...plugin.parameters import alpha_name, quad_name
@@ -33,10 +33,11 @@ from .alpha_samples import (
     reweight,
     sampled_alpha,
 )
-from .chain_rows import sampled_part
+from .chain_rows import ChainRows
 from .error_report import curvature, errors_against_mocks
 from .fit_plot import plot_fit
 from .grid_edges import edge_warnings
+from .linear_terms import linear_terms_text
 
 _FAR_FROM_DERIVATIVES = 3.0
 _POOR_FIT = 0.01
@@ -49,7 +50,7 @@ class Diagnostics:
     `instance` is None where the model cannot be rebuilt. Figures are named after `stem`.
     """
 
-    chain: Chain
+    rows: ChainRows
     block: dict[str, Any]
     instance: Instance | None
     stem: Path
@@ -57,7 +58,12 @@ class Diagnostics:
     warnings: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
 
-    def run(self, priors: Sequence[Beta], evaluations: int) -> None:
+    @property
+    def chain(self) -> Chain:
+        """The chain that is reported on."""
+        return self.rows.chain
+
+    def run(self, priors: Sequence[Beta]) -> None:
         """Draw the figures, and fill in `lines`, `warnings` and `left_out`."""
         block, sizes = self.block, self.block["digest"] or {}
         origin = f"{sizes.get('n_sims', '?')} simulations"
@@ -67,20 +73,20 @@ class Diagnostics:
             f"Form {block['form']}, shrinkage {block['shrinkage']}; "
             f"{sizes.get('bins', '?')} bins, {origin}."
         )
-        alpha = self._alpha_samples(evaluations)
+        alpha = self._alpha_samples()
         if alpha is not None:
             self.lines.append(f"alpha = {with_error(alpha.mean, alpha.deviation)}.")
             plots.plot_alpha(alpha, Path(f"{self.stem}_alpha"))
         if self.instance is None:
             self._without_model()
         else:
-            self._with_model(self.instance, alpha, evaluations)
+            self._with_model(self.instance, alpha)
         if alpha is not None and alpha.prior is None:
             self.lines.append("It is a function of other parameters, so it is not reweighted.")
         elif alpha is not None:
             self._under_other_priors(alpha, priors)
 
-    def _alpha_samples(self, evaluations: int) -> AlphaSamples | None:
+    def _alpha_samples(self) -> AlphaSamples | None:
         name = alpha_name(self.block["tag"])
         if self.block["shrinkage"] == "sample":
             sampled = name in self.chain.sampled
@@ -90,13 +96,11 @@ class Diagnostics:
         if self.instance is None:
             self.left_out += ["alpha's posterior", "the reweighting to other priors"]
             return None
-        return marginalised_alpha(self.chain, self.instance, evaluations)
+        return marginalised_alpha(self.rows, self.instance)
 
-    def _with_model(
-        self, instance: Instance, samples: AlphaSamples | None, evaluations: int
-    ) -> None:
+    def _with_model(self, instance: Instance, samples: AlphaSamples | None) -> None:
         chain, shrunk = self.chain, instance.measurement.shrunk
-        point = sampled_part(chain, chain.best_fit)
+        point = self.rows.best_fit
         prediction = instance.predict(point)
         alpha = self._fixed_alpha(instance) if samples is None else samples.mean
         self.lines.append(
@@ -105,13 +109,14 @@ class Diagnostics:
             f"{number(shrunk.condition_number(alpha))} as shrunk."
         )
         plots.plot_eigenvalues(shrunk, alpha, Path(f"{self.stem}_eigenvalues"))
-        problem = linearise(instance, point)
+        problem = self.rows.problems[instance.name]
         self.warnings += count_warnings(instance, problem)
         self._report_goodness(self._plot_best_fit(instance, problem, prediction, alpha))
+        self.lines += linear_terms_text(self.rows, instance)
         self.warnings += edge_warnings(chain, instance)
         for section in (
             errors_against_mocks(chain, instance, problem, alpha),
-            curvature(chain, instance, problem, alpha, evaluations),
+            curvature(self.rows, instance, problem, alpha),
         ):
             self.lines += section.lines
             self.warnings += section.warnings
@@ -158,6 +163,8 @@ class Diagnostics:
         self.left_out += ["the eigenvalues", "the plot of the fit"]
         if self.block["form"] == "calibrated":
             self.left_out.append("the distance from the point of the derivatives")
+        if _has_linear_terms(self.block):
+            self.left_out.append("the values of the linear terms")
         sizes, quad = self.block["digest"], quad_name(self.block["tag"])
         # Without the model, the parameters can be counted only if all belong to this likelihood.
         countable = len(self.chain.info["likelihood"]) == 1 and not _has_linear_terms(self.block)
@@ -195,7 +202,7 @@ class Diagnostics:
     def _check_derivative_point(self, stored: Derivatives) -> None:
         samples = self.chain.samples
         distances = {
-            name: abs(samples.mean(name) - value) / samples.std(name)
+            name: abs(samples.mean(name) - self.chain.beside_mean(name, value)) / samples.std(name)
             for name, value in zip(stored.names, stored.point, strict=True)
             if name in self.chain.sampled
         }

@@ -14,9 +14,8 @@ from ...output.numbers import number
 from ...plugin.in_model.parameter_count import are_direct
 from ...stats.likelihood.residual_likelihood import Calibrated
 from ...stats.templates import outside_span
-from .chain_rows import even_rows, sampled_part
+from .chain_rows import ChainRows
 
-_MOST_ROWS = 100
 # Chi-square. A parameter that the data measure moves the prediction by 1 over the posterior.
 _TOLERABLE_CURVATURE = 0.3
 
@@ -45,16 +44,13 @@ def errors_against_mocks(
     return Section([f"{title}\n\n{text_table(rows, headers)}\n"], check.warnings)
 
 
-def curvature(
-    chain: Chain, instance: Instance, problem: Linearised, alpha: float, evaluations: int
-) -> Section:
+def curvature(rows: ChainRows, instance: Instance, problem: Linearised, alpha: float) -> Section:
     """Measure how far the prediction moves, over the posterior, in directions no mock tested."""
     direct = are_direct(instance.model, problem.names, instance.kind.params)
     if not problem.names or (instance.kind.design is not None and direct):
         return Section([], [])
-    rows = even_rows(chain, min(evaluations, _MOST_ROWS))
-    points = (sampled_part(chain, chain.point(row)) for row in rows)
-    moves = np.column_stack([instance.predict(point) for point in points])
+    predictions = [each.prediction for each in rows.evaluated[instance.name]]
+    moves = np.column_stack(predictions).repeat(rows.chosen[1], axis=1)
     moves -= moves.mean(axis=1, keepdims=True)
     likelihood, columns = instance.setup.likelihood, problem.model.templates.columns
     if isinstance(likelihood, Calibrated):
@@ -77,8 +73,8 @@ def curvature(
         warning = (
             f"The model is too non-linear for the calibration. {finding}, and no mock measures the "
             "errors in those directions. Run `cobaya-shrinkage derivatives INPUT.yaml --chain "
-            f"{chain.prefix} --force`, and sample again. If this warning stays, {remedy}, which "
-            "needs no derivatives."
+            f"{rows.chain.prefix} --force`, and sample again. If this warning stays, {remedy}, "
+            "which needs no derivatives."
         )
     else:
         warning = (

@@ -21,7 +21,7 @@ def edge_warnings(chain: Chain, instance: Instance) -> Iterator[str]:
         return
     every = slice(None, None, 1 + len(chain.samples.weights) // _MOST_ROWS)
     weights, inputs = chain.samples.weights[every], instance.model.parameterization
-    sampled = np.column_stack([chain.samples[name][every] for name in inputs.sampled_params()])
+    sampled = np.column_stack([chain.column(name)[every] for name in inputs.sampled_params()])
     points = [dict(inputs.to_input(row)) for row in sampled]
     for emulator in emulators:
         depth = emulator.depth(np.array([[at[name] for name in emulator.params] for at in points]))

@@ -15,6 +15,10 @@ from ...output.numbers import latex_number, number
 from ...stats.covariance.shrunk import ShrunkCovariance
 from .alpha_samples import AlphaSamples
 
+# The usual names, the surest first. In CLASS, omega_m is Omega_m h^2.
+_MATTER = ("omegam", "Omega_m", "Omegam", "OmegaM", "Omega_M", "Omega0_m", "Om", "Om0", "omega_m")
+_S8 = ("S8", "S_8", "s8", "s_8")
+
 
 @rc_context({"text.usetex": False})
 def plot_triangle(
@@ -26,7 +30,6 @@ def plot_triangle(
     plotter.settings.axis_tick_x_rotation = 45
     plotter.settings.axes_labelsize = plotter.settings.legend_fontsize = 14
     plotter.settings.axes_fontsize = 11
-    colours = [COLOURS[i % len(COLOURS)] for i in range(len(chains))]
     labels = [figure_text(chain.label) for chain in chains]
     known = {
         each.name: each.label for chain in chains[::-1] for each in chain.samples.paramNames.names
@@ -36,16 +39,54 @@ def plot_triangle(
     plotter.triangle_plot(
         [chain.samples for chain in chains],
         names,
-        # More than two filled contours hide each other.
-        filled=[len(chains) <= 2 or i == 0 for i in range(len(chains))],
-        contour_colors=colours,
+        filled=_filled(len(chains)),
+        contour_colors=_colours(len(chains)),
         contour_lws=[1.2] * len(chains),
         legend_labels=labels if len(chains) > 1 else [],
         legend_loc="upper right",
-        markers={name: truth[name] for name in names if name in truth},
+        markers={name: chains[0].beside_mean(name, truth[name]) for name in names if name in truth},
     )
     save(plotter.fig, stem)
     pyplot.close(plotter.fig)
+
+
+@rc_context({"text.usetex": False})
+def plot_lensing(chains: Sequence[Chain], truth: Mapping[str, float], stem: Path) -> None:
+    """Draw the contours of Omega_m and S8, for the chains that have both under a usual name."""
+    drawn = [(chain, pair) for chain in chains if (pair := _lensing_pair(chain))]
+    if not drawn:
+        return
+    plotter = plots.get_single_plotter(width_inch=COLUMN_WIDTH, ratio=0.9)
+    plotter.settings.legend_frame = False
+    styles = zip(drawn, _filled(len(drawn)), _colours(len(drawn)), strict=True)
+    for i, ((chain, pair), filled, colour) in enumerate(styles):
+        plotter.add_2d_contours(chain.samples, *pair, plotno=i, filled=filled, color=colour)
+    for name, mark in zip(drawn[0][1], (plotter.add_x_marker, plotter.add_y_marker), strict=True):
+        if name in truth:
+            mark(truth[name])
+    plotter.get_axes().set(xlabel=r"$\Omega_\mathrm{m}$", ylabel="$S_8$")
+    if len(chains) > 1:
+        labels = [figure_text(chain.label) for chain, _ in drawn]
+        plotter.add_legend(labels, "lower center", legend_ncol=2, bbox_to_anchor=(0.5, 1))
+    save(plotter.fig, stem)
+    pyplot.close(plotter.fig)
+
+
+def _lensing_pair(chain: Chain) -> tuple[str, str] | None:
+    names = set(chain.shown) - (
+        {"omega_m"} if "classy" in (chain.info.get("theory") or ()) else set()
+    )
+    matter, s8 = (next((x for x in usual if x in names), None) for usual in (_MATTER, _S8))
+    return (matter, s8) if matter and s8 else None
+
+
+def _colours(count: int) -> list[str]:
+    return [COLOURS[i % len(COLOURS)] for i in range(count)]
+
+
+def _filled(count: int) -> list[bool]:
+    """More than two filled contours hide each other."""
+    return [count <= 2 or i == 0 for i in range(count)]
 
 
 def plot_alpha(alpha: AlphaSamples, stem: Path) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common import options
 from ...common.arrays import Array
-from ...common.errors import InputError
+from ...common.errors import InputError, listing
 from ...common.options import option
 from ...stats.templates import Templates
 from ..bins.bins import Bins
@@ -54,8 +54,7 @@ def load_nuisance(
         blocks.append(reader.columns(nuisance.templates, bins)[kept])
         prints = fingerprints(templates=blocks[0])
     if nuisance.powers:
-        named = [series_named(bins, name, "linear_nuisance.series") for name in nuisance.series]
-        rows = np.isin(bins.series_of[kept], np.concatenate(named) if named else bins.series_of)
+        rows = _rows_of_powers(nuisance, bins, kept)
         if not rows.any():
             raise InputError("`select` cuts every bin of `linear_nuisance.series`. Name others.")
         terms = _powers(nuisance.powers, bins.take(kept[rows]))
@@ -66,6 +65,24 @@ def load_nuisance(
             prints |= fingerprints(powers=blocks[-1])
     columns = np.hstack(blocks)
     return Templates.with_priors(columns, _sigma(nuisance.sigma, columns.shape[1])), prints
+
+
+def named_widths(nuisance: Nuisance, bins: Bins, kept: Array, count: int) -> dict[str, float]:
+    """Name each of the `count` terms in the order of `sigma`, and give the width of its prior."""
+    own = bins.take(kept[_rows_of_powers(nuisance, bins, kept)])
+    powers = []
+    for column in np.unique(own.column_of):
+        series = [own.series[i].name for i in np.unique(own.series_of[own.column_of == column])]
+        powers += [f"power {power:g} of {listing(series, 3)}" for power in nuisance.powers]
+    names = [f"template {i}" for i in range(count - len(powers))] + powers
+    if len(set(names)) < count:
+        names = [f"{name} (term {i})" for i, name in enumerate(names)]
+    return dict(zip(names, _sigma(nuisance.sigma, count).tolist(), strict=True))
+
+
+def _rows_of_powers(nuisance: Nuisance, bins: Bins, kept: Array) -> Array:
+    named = [series_named(bins, name, "linear_nuisance.series") for name in nuisance.series]
+    return np.isin(bins.series_of[kept], np.concatenate(named) if named else bins.series_of)
 
 
 def _powers(powers: tuple[float, ...], bins: Bins) -> Array:

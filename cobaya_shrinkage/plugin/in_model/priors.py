@@ -20,7 +20,7 @@ from ..stored_chains.post import combined_input
 JointPrior = Callable[[Mapping[str, float]], float]
 _RANGES = ("uniform", "loguniform", "reciprocal")
 # Of a prior's width: the step by which a function of the parameters is differentiated.
-_STEP = 0.01
+STEP = 0.01
 
 
 def separate_priors(model: Model, names: Sequence[str]) -> Priors:
@@ -61,11 +61,11 @@ def priors_at(
         return separate_priors(model, varied)
     names, k = [*varied, *(name for name in point if name not in varied)], len(varied)
     separate = separate_priors(model, names)
-    steps = _STEP * separate.widths
+    steps = STEP * separate.widths
     inputs_at = _inputs_near(model, names, point, steps)
     with quiet():
         precision = np.sum([_curvature(each, inputs_at, steps) for each in joint], axis=0)
-    precision /= _STEP**2
+    precision /= STEP**2
     # The parameters that do not move this prediction are integrated out, under their own priors.
     hidden = precision[k:, k:] + np.eye(len(names) - k)
     precision = precision[:k, :k] - precision[:k, k:] @ np.linalg.solve(hidden, precision[k:, :k])
@@ -77,7 +77,7 @@ def input_derivatives(
     model: Model, inputs: Sequence[str], varied: Sequence[str], point: Mapping[str, float]
 ) -> Array:
     """Differentiate these input parameters (rows) by the sampled ones (columns) at `point`."""
-    steps = _STEP * separate_priors(model, varied).widths
+    steps = STEP * separate_priors(model, varied).widths
     inputs_at = _inputs_near(model, varied, point, steps)
 
     def along(axis: Array, shift: float) -> Array:

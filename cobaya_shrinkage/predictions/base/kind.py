@@ -84,6 +84,8 @@ class Kind:
         self.fingerprints: dict[str, str] = {}
         # The linear terms to integrate out, with the widths of their priors. Infinite is flat.
         self.amplitudes: dict[str, float] = {}
+        # The means of those priors, which the prediction includes. By default they are zero.
+        self.amplitude_means: dict[str, float] = {}
         # What the kind assumed or inferred, for `check` to show.
         self.facts: dict[str, str] = {}
 

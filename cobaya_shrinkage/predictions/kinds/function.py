@@ -70,6 +70,7 @@ class OwnCode(Kind):
         super().__init__(settings, request)
         self._terms = settings.linear_terms or {}
         self.amplitudes = {name: prior.sigma for name, prior in self._terms.items() if prior.sigma}
+        self.amplitude_means = {name: self._terms[name].mean for name in self.amplitudes}
 
     def _as_output(self, result: object) -> Array:
         """Check what the code returned, and put any templates in columns beside the prediction."""

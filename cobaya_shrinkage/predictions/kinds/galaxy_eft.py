@@ -92,7 +92,7 @@ class GalaxyEft(OnMultipoles):
                 continue
             columns[0][row] = prior.mean
             if prior.sigma:
-                self.amplitudes[term] = prior.sigma
+                self.amplitudes[term], self.amplitude_means[term] = prior.sigma, prior.mean
                 columns.append(np.eye(len(_SCALINGS))[row])
         self._factors = np.column_stack(columns)
         self.params, self._names = renamed(entries, settings.rename, request)

@@ -4,12 +4,14 @@ See "The calibrated form" in docs/method.md.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
 from ...common.arrays import Array
 from ...common.errors import InputError, warn
+from ..amplitudes import AmplitudeMixture, amplitude_mixture
 from ..covariance.diagonal_bases import Basis
 from ..covariance.related_mocks import grouped_freedom, shared_fraction
 from ..covariance.sample import SampleCovariance
@@ -49,16 +51,21 @@ class Compression:
         left = weighted - weighted @ self.frame @ self.frame.T
         return (left * left).sum(axis=-1) / self.rest_scale
 
-    def parts(self, columns: Array) -> tuple[Array, Array]:
-        """Return the estimate and the rest of each rotated column, whitened and linear in it.
+    def mixture(self, system: Array, n_flat: int) -> AmplitudeMixture:
+        """Integrate over the amplitudes of a `least_squares_system`, which is overwritten.
 
-        A thin basis's last coordinate may be given as several, which span the columns there.
+        Its templates may have left the span that was calibrated, and then fit some of the rest too.
         """
-        extra = len(columns) - len(self.weights)
-        left = np.append(self.weights, np.full(extra, self.weights[-1]))[:, None] * columns
-        fitted = self.frame.T @ left[: len(self.frame)]
-        left[: len(self.frame)] -= self.frame @ fitted
-        return self.whitener.T @ fitted, left / np.sqrt(self.rest_scale)
+        weighted = system[: len(self.weights)].T
+        fitted = weighted.dot(self.frame)
+        # The estimate takes the place of what the derivatives fit, and the rest is scaled.
+        weighted *= self.rest_scale**-0.5
+        weighted += fitted.dot(self._exchange)
+        return amplitude_mixture(self.form, system, fitted.dot(self.whitener).T, n_flat)
+
+    @cached_property
+    def _exchange(self) -> Array:
+        return (self.whitener - np.eye(len(self.whitener)) * self.rest_scale**-0.5) @ self.frame.T
 
 
 def calibrate(

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ...common.arrays import Array
+from ..amplitudes import least_squares_system, triangle_of
 from ..covariance.diagonal_bases import Basis
 from ..forms import Form
 from ..templates import Templates
@@ -34,6 +35,11 @@ class Conditional:
     def precisions(self) -> Array:
         return 1 / self.variances.T
 
+    @cached_property
+    def weights(self) -> Array:
+        """The factors that whiten a rotated residual."""
+        return self.variances**-0.5
+
     def __call__(self, w: Array) -> LogLikeAndQuad:
         """Return ln L and q of a rotated residual, or of each row of `w`."""
         # A sampled alpha is used once, so inverting its variances would not pay.
@@ -54,8 +60,7 @@ class TemplateConditional(Conditional):
         super().__init__(basis, form.integrated(rotated.n_flat), alpha, rest)
         self.n_flat = flat = rotated.n_flat
         self.has_priors = rotated.count > flat
-        self._weights = self.variances**-0.5
-        self._frame, self.triangle = np.linalg.qr(self._weights[..., None] * rotated.columns)
+        self._frame, self.triangle = np.linalg.qr(self.weights[..., None] * rotated.columns)
         pivots = np.abs(np.diagonal(self.triangle, axis1=-2, axis2=-1))
         self.offset = self.offset - np.log(pivots[..., :flat]).sum(axis=-1)
         if self.has_priors:
@@ -66,7 +71,7 @@ class TemplateConditional(Conditional):
 
     def fit(self, w: Array) -> tuple[Array, Array]:
         """Return z and the least q, for which q(b) = least + |z - triangle @ b|^2."""
-        weighted = self._weights * w
+        weighted = self.weights * w
         fitted = (weighted[..., None, :] @ self._frame)[..., 0, :]
         left = weighted - (self._frame @ fitted[..., None])[..., 0]
         return fitted, (left * left).sum(axis=-1)
@@ -96,7 +101,7 @@ class SingleUseConditional(Conditional):
     """
 
     def __init__(self, plain: Conditional, rotated: Templates) -> None:
-        self.variances, self.offset = plain.variances, plain.offset
+        self.variances, self.weights, self.offset = plain.variances, plain.weights, plain.offset
         self._rotated = rotated
         self.form = plain.form.integrated(rotated.n_flat) if rotated.n_flat else plain.form
 
@@ -104,11 +109,13 @@ class SingleUseConditional(Conditional):
         flat, count, form = self._rotated.n_flat, self._rotated.count, self.form
         if form.is_gaussian or flat == count:
             prior = math.sqrt(form.width)
-            pivots = np.abs(self._triangle(w, prior).diagonal())
+            pivots = self._triangle(w, prior).diagonal()
             quad = float(pivots[-1]) ** 2
-            log_like = self.offset + form.log_density(quad) - np.log(pivots[:-1]).sum()
-            # q is defined with the plain penalty, whatever the form's width.
-            return log_like + (count - flat) * math.log(prior), quad if prior == 1 else self.quad(w)
+            log_like = self.offset + form.log_density(quad) - np.log(np.abs(pivots[:-1])).sum()
+            if prior != 1:
+                # q is defined with the plain penalty, whatever the form's width.
+                quad = float(self._triangle(w, 1.0)[-1, -1]) ** 2
+            return log_like + (count - flat) * math.log(prior), quad
         triangle = self._triangle(w, 0.0)
         block = triangle[flat:count, flat:count] * _upper(count - flat)
         axes, values, _, failed = lapack.dgesdd(block)
@@ -121,22 +128,8 @@ class SingleUseConditional(Conditional):
             log_like -= np.log(np.abs(triangle.diagonal()[:flat])).sum()
         return log_like, least + excess.dot(1 / (1 + gains))
 
-    def quad(self, w: Array) -> float:
-        """Return q at the best amplitudes, with their priors' penalty."""
-        return float(self._triangle(w, 1.0)[-1, -1]) ** 2
-
     def _triangle(self, w: Array, prior: float) -> Array:
-        """Return R of the whitened templates and residual, with a row of `prior` for each prior.
-
-        What lies below the diagonal is LAPACK's own.
-        """
-        size, flat, count = len(w), self._rotated.n_flat, self._rotated.count
-        system = np.zeros((count + 1, size + count + 1))
-        system[:-1, :size], system[-1, :size] = self._rotated.columns.T, w
-        system[:, :size] /= np.sqrt(self.variances)
-        step = size + count + 2
-        system.ravel()[size + flat * step : count * step : step] = prior
-        return lapack.dgeqrf(system.T, overwrite_a=True)[0][: count + 1]
+        return triangle_of(least_squares_system(self._rotated, w, self.weights, prior))
 
 
 @cache

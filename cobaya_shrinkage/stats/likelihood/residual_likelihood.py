@@ -14,9 +14,9 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ..alpha_prior import power_at_one, typical_posterior
+from ..amplitudes import amplitude_mixture, least_squares_system, triangle_of
 from ..calibration.alpha_choice import cross_validated_alpha, least_errors_alpha, ledoit_wolf_alpha
 from ..calibration.compression import calibrate
-from ..calibration.varying_templates import integrate_templates
 from ..covariance.diagonal_bases import Basis
 from ..covariance.shrunk import ShrunkCovariance
 from ..forms import make_form
@@ -60,6 +60,13 @@ class ResidualLikelihood(ABC):
         other.conditional_at = partial(single_use_conditional, self.basis, self.form, rotated)
         other._take_templates(rotated)
         return other
+
+    def amplitudes(self, w: Array, alpha: float) -> tuple[Array, Array]:
+        """Return the posterior mean and variance of each template's amplitude, at one alpha."""
+        assert self.rotated is not None
+        weights = self.basis.variances(alpha, 1 - alpha) ** -0.5
+        system = least_squares_system(self.rotated, w, weights)
+        return amplitude_mixture(self.form, system, system[: len(w)], self.rotated.n_flat).moments()
 
     @abstractmethod
     def _take_templates(self, rotated: Templates) -> None:
@@ -130,11 +137,16 @@ class Calibrated(FixedAlpha):
     def least_squares(self, w: Array) -> tuple[Conditional, Array]:
         return self.of_estimate, self.compression.estimate(w)
 
+    def amplitudes(self, w: Array, alpha: float) -> tuple[Array, Array]:
+        assert self.rotated is not None
+        system = least_squares_system(self.rotated, w, self.compression.weights)
+        return self.compression.mixture(system, self.rotated.n_flat).moments()
+
     def __call__(self, w: Array, alpha: float = math.nan) -> Evaluation:
         if self._varying is not None:
-            # They may have left the span that was calibrated, and then fit some of the rest too.
-            log_like = integrate_templates(self.compression, w, self._varying)
-            quad = SingleUseConditional(self._plain, self._varying).quad(w)
+            system = least_squares_system(self._varying, w, self.compression.weights)
+            quad = float(triangle_of(system)[-1, -1]) ** 2
+            log_like = self.compression.mixture(system, self._varying.n_flat).log_integral
             return Evaluation(log_like, quad, self.alpha)
         log_like = self.of_estimate(self.compression.estimate(w))[0] - self.compression.rest(w) / 2
         return Evaluation(log_like, self.conditional(w)[1], self.alpha)

@@ -185,3 +185,15 @@ def test_too_few_evaluations_are_not_blamed_on_the_prior(folder, tmp_path):
     assert "that prior" not in warning
     (more,) = numbers(r"Raise --evaluations to (\d+)", warning)
     assert report(folder / "marginalize", evaluations=int(more), **keywords).warnings == []
+
+
+def test_lensing_chains_get_a_figure_of_their_own_under_any_usual_names(in_tmp):
+    for output, matter, s8 in (("one", "omegam", "S8"), ("other", "Omega_m", "S_8")):
+        params = {name: {"prior": [0, 1], "ref": 0.5, "proposal": 0.05} for name in (matter, "x")}
+        params[s8] = {"derived": f"lambda {matter}, x: x * ({matter} / 0.3) ** 0.5"}
+        bell = f"lambda {matter}, x: -200 * (({matter} - 0.3) ** 2 + (x - 0.8) ** 2)"
+        sampler = mcmc(max_samples=300)
+        run({"likelihood": {"bell": bell}, "params": params, "sampler": sampler, "output": output})
+    result = report(["one", "other"], output="both", truth={"S8": 0.8})
+    assert all(f"| {name} " in result.text for name in ("omegam", "S8", "Omega_m", "S_8"))
+    assert (result.folder / "omegam_S8.pdf").exists()
