@@ -93,4 +93,5 @@ def typeset(tmp_path):
 @pytest.fixture
 def no_figures(monkeypatch):
     """For a test of a report's text: drawing takes most of its time."""
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *args, **kwargs: None)
+    for module in ("output.figures", "commands.report.plots"):
+        monkeypatch.setattr(f"cobaya_shrinkage.{module}.save", lambda figure, stem: None)

@@ -25,6 +25,7 @@ _STYLE = {
     "pdf.fonttype": 42,
     "text.usetex": False,
 }
+_NO_LAYOUT = {"figure.autolayout": False, "figure.constrained_layout.use": False}
 
 
 @contextmanager
@@ -41,6 +42,11 @@ def saved_figure(stem: Path, width: float, height: float) -> Iterator[Figure]:
 
 def save(figure: Figure, stem: Path) -> None:
     """Write the figure as both `stem`.pdf and `stem`.png."""
-    for suffix in ("pdf", "png"):
-        with quiet(logging.INFO):
-            figure.savefig(f"{stem}.{suffix}", dpi=160, bbox_inches="tight")
+    with quiet(logging.INFO), matplotlib.rc_context(_NO_LAYOUT):  # type: ignore[arg-type]
+        # Laid out and measured once. matplotlib would do both again for each file.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        box = figure.get_tightbbox().padded(0.1)
+        for suffix in ("pdf", "png"):
+            figure.savefig(f"{stem}.{suffix}", dpi=160, bbox_inches=box)

@@ -26,7 +26,7 @@ def plot_triangle(
 ) -> None:
     """Draw GetDist's triangle plot of these parameters, with the chains overlaid."""
     plotter = plots.get_subplot_plotter(width_inch=min(max(5.0, 1.3 * len(names)), 14.0))
-    plotter.settings.figure_legend_frame = False
+    plotter.settings.figure_legend_frame = plotter.settings.tight_layout = False
     plotter.settings.axis_tick_x_rotation = 45
     plotter.settings.axes_labelsize = plotter.settings.legend_fontsize = 14
     plotter.settings.axes_fontsize = 11
@@ -46,6 +46,12 @@ def plot_triangle(
         legend_loc="upper right",
         markers={name: chains[0].beside_mean(name, truth[name]) for name in names if name in truth},
     )
+    # The labels may reach beyond these margins, as the files are cut to what is drawn.
+    plotter.fig.subplots_adjust(left=0.1, bottom=0.1, right=0.98, top=0.98, wspace=0, hspace=0)
+    for axes in plotter.fig.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            # GetDist's search for ticks is slow, and would run many times for each panel.
+            axis.set_major_locator(ticker.FixedLocator(axis.get_majorticklocs()))
     save(plotter.fig, stem)
     pyplot.close(plotter.fig)
 
