@@ -129,6 +129,8 @@ def _draw_small(fit: _Fit, cell: SubFigure, panels: list[Panel], down: int, acro
         top.set_title(title.removeprefix(f"{shared_name(panels)} "), fontsize=8, pad=2)
         top.tick_params(labelsize=7, pad=1.5)
         bottom.tick_params(labelsize=7, pad=1.5, labelbottom=not first or i + across >= len(panels))
+        # Minor ticks crowd so small a panel, and take long to draw.
+        bottom.xaxis.set_minor_locator(ticker.NullLocator())
         bottom.yaxis.set_major_locator(
             ticker.MaxNLocator(3, integer=True, symmetric=True, prune="both")
         )
