@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from cobaya.log import LoggedError
 from cobaya.model import Model
-from cobaya.parameterization import Parameterization
+from cobaya.parameterization import Parameterization, expand_info_param
 from cobaya.prior import Prior
 from cobaya.tools import deepcopy_where_possible
 from scipy.special import expit, ndtri
@@ -106,6 +106,21 @@ def complete_entries(entries: Any, defaults: Mapping[str, Any]) -> None:
         partial = isinstance(entry, Mapping) and not {"prior", "value", "derived"} & set(entry)
         if (partial or entry is None) and isinstance(default, Mapping) and "prior" in default:
             entries[name] = {**deepcopy(dict(default)), **(entry or {})}
+
+
+def check_functions(entries: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
+    """Refuse an entry of `params` that replaces a parameter of a correlated prior, or tunes it."""
+    for name, default in defaults.items():
+        if name not in entries or not isinstance((default or {}).get("value"), str):
+            continue
+        entry = {**default, **expand_info_param(entries[name])}
+        if entry["value"] != default["value"] or {"prior", "ref", "proposal"} & set(entry):
+            raise InputError(
+                f"{name} follows from the `covariance` in `prediction`, but `params` defines it "
+                "otherwise. Remove it there. To fix it or give it another prior, give its tracer "
+                "its own `shift` or `calibration` under `prediction.tracers`. `post` cannot change "
+                "a correlated prior: run a new chain."
+            )
 
 
 def pdf_of(model: Model, name: str) -> rv_frozen:

@@ -58,7 +58,15 @@ class Joint(Kind):
     def _add(self, prediction: Prediction, rows: Array, number: int) -> None:
         """Take on a part's parameters, which all parts share, and number what is its own."""
         kind, first = prediction.kind, 1 + len(self.amplitudes)
-        self.params |= {k: entry for k, entry in kind.params.items() if self.params.get(k) is None}
+        for name, entry in kind.params.items():
+            if self.params.get(name) is None:
+                self.params[name] = entry
+            elif (self.underlying or kind.underlying) and entry not in (None, self.params[name]):
+                raise InputError(
+                    f"{name} has another prior in an earlier part. With a correlated prior, the "
+                    "parts must agree: give them the same options, or use `rename`."
+                )
+        self.underlying |= kind.underlying
         self.amplitudes |= {f"{name} ({number})": x for name, x in kind.amplitudes.items()}
         self.amplitude_means |= {f"{k} ({number})": x for k, x in kind.amplitude_means.items()}
         self.fingerprints |= {f"{k}_{number}": x for k, x in prediction.fingerprints.items()}

@@ -68,6 +68,14 @@ def read_matrix(
     return StoredMatrix(matrix, origin, tables[0].stored_rows or size)
 
 
+def read_square(source: Source, reader: Reader) -> tuple[Array, list[str]]:
+    """Read a matrix that is not over the data's bins, with any names that its rows have."""
+    table = reader.read(source)
+    matrix, chosen = _read_block(source, table)[0].astype(float), table.chosen(source)
+    is_named = source.align and chosen.values.shape == matrix.shape
+    return matrix, list(chosen.row_labels or chosen.heading) if is_named else []
+
+
 def _read_block(source: Source, table: Table) -> tuple[Array, Bins]:
     chosen = table.chosen(source)
     values, names = chosen.values, chosen.row_labels

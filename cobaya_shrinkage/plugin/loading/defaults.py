@@ -14,7 +14,7 @@ from ...common.options import is_number
 from ...inputs.options.method import declares_exact, default_shrinkage
 from ..block import OPTIONS, Block, method_of, parse_block, plain
 from ..internals import frames as cobaya_frames
-from ..parameters import check_tag, complete_entries, own_params, tag_of
+from ..parameters import check_functions, check_tag, complete_entries, own_params, tag_of
 from ..stored_chains.post import check_alpha_is_in_chain, combined_input
 from ..stored_chains.resuming import derivatives_of_chain, digest_to_store, resumed_chain
 from .corrections import corrections_of
@@ -57,6 +57,8 @@ def complete_defaults(defaults: dict[str, Any], options: Any, subclassed: bool) 
     defaults["params"] = {**params, **declared}
     in_force = {**defaults["params"], **(post[0]["params"] if post else {})}
     complete_entries(info.get("params"), {name: in_force[name] for name in params})
+    for entries in (in_force, info.get("params") or {}):
+        check_functions(entries, params)
     if isinstance(options, dict):
         # Cobaya lays these over the defaults next, and writes them to updated.yaml.
         options.update({key: given[key] for key in OPTIONS if key in given})

@@ -80,6 +80,8 @@ class Kind:
         # Cobaya's default for each input parameter, or None, and the label of each derived one.
         self.params: dict[str, ParamDict | None] = {}
         self.derived: dict[str, str] = {}
+        # The entries of sampled parameters that the kind does not take, but some `params` do.
+        self.underlying: dict[str, ParamDict] = {}
         # Of the arrays that the kind read or inferred, for the digest.
         self.fingerprints: dict[str, str] = {}
         # The linear terms to integrate out, with the widths of their priors. Infinite is flat.
@@ -97,7 +99,7 @@ class Kind:
     def cobaya_params(self) -> dict[str, ParamDict | None]:
         """Return the entries for Cobaya's `params`, of input and derived parameters."""
         derived = {name: {"derived": True, "latex": label} for name, label in self.derived.items()}
-        return {**self.params, **derived}
+        return {**self.underlying, **self.params, **derived}
 
     def cover(self, largest: Callable[[str], float | None]) -> None:
         """Extend the tables to the `largest` value that the priors allow each parameter, if known.

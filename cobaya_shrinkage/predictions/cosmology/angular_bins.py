@@ -86,6 +86,7 @@ class OnAngularBins(Kind):
         if settings.pairs is None:
             series = modelled_series(series, kept, has_own_window)
         self.pairs, roles, self.tracers = pairs_and_tracers(settings, request, series, self._is_xi)
+        self._in_order_of_definition = list(roles)
         # The tracers whose spectra show the acoustic wiggles.
         self._with_wiggles = {name for name, each in self.tracers.items() if not each.is_shear}
         self.fingerprints |= fingerprints(

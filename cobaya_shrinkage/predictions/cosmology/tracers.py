@@ -100,7 +100,10 @@ class PairOptions:
 def pairs_and_tracers(
     settings: PairOptions, request: Request, series: list[Series], is_xi: bool
 ) -> tuple[list[Pair], dict[str, Role], dict[str, Tracer]]:
-    """Find the pair for each series, from the options or the data's file, and load its tracers."""
+    """Find the pair for each series, from the options or the data's file, and load its tracers.
+
+    The roles come in the order in which the file, and then the input, define the tracers.
+    """
     given, bins = settings.tracers or {}, request.observed.bins
     sources = {name: own for name, each in given.items() if (own := each.shear or each.galaxies)}
     roles = {name: Role(SHEAR if given[name].shear else GALAXIES, FROM_INPUT) for name in sources}
@@ -135,7 +138,7 @@ def pairs_and_tracers(
             )
         keys = given.get(name, TracerOptions())
         tracers[name] = _load_tracer(name, keys, stored.get(name), is_shear[name], request.reader)
-    return pairs, roles, tracers
+    return pairs, {x: roles[x] for x in (*stored, *sources) if x in tracers}, tracers
 
 
 def _load_tracer(

@@ -17,13 +17,21 @@ from ...common.arrays import Array
 from ...common.corrections import OTHER_THEORY, corrected
 from ...common.errors import InputError, OutsideDomain, warn
 from ...common.options import option
+from ...inputs.reading.reader import Reader
+from ...inputs.tables.digest import fingerprints
 from ..base.kind import Request, Requirements, Tabulation, latex_name
 from ..base.priors import Gaussian, parse_new_names, renamed, uniform
 from ..cosmology.angular_bins import AngularBinOptions, OnAngularBins
+from ..cosmology.correlated_priors import (
+    Correlated,
+    CorrelatedPrior,
+    load_correlated,
+    parse_shared_prior,
+)
 from ..cosmology.distributions import LARGEST_REDSHIFT
 from ..cosmology.light_cone import CONTINUED, LightCone
 from ..cosmology.limber import Limber
-from ..cosmology.tracers import TracerOptions, parse_uncertainty
+from ..cosmology.tracers import TracerOptions
 
 # In redshift, beyond the last tracer, however narrow the priors of the shifts are.
 _LEAST_ROOM = 0.3
@@ -39,8 +47,8 @@ class AngularOptions(AngularBinOptions):
     """These options choose the model of the spectra, and its nuisance parameters."""
 
     alignments: str | None = option(partial(options.choice, choices=("nla", "nla_z")), None)
-    shift: Gaussian | None = option(parse_uncertainty, None)
-    calibration: Gaussian | None = option(parse_uncertainty, None)
+    shift: Gaussian | Correlated | None = option(parse_shared_prior, None)
+    calibration: Gaussian | Correlated | None = option(parse_shared_prior, None)
     nonlinear: bool = option(options.flag, True)
     k_max: float = option(partial(options.number, least=1), 20.0)
     rename: dict[str, str] | None = option(parse_new_names, None)
@@ -53,10 +61,13 @@ class Angular(OnAngularBins):
 
     def __init__(self, settings: AngularOptions, request: Request) -> None:
         super().__init__(settings, request)
-        entries, gains, shifts = self._default_params(settings)
+        correlated = self._correlated_priors(settings, request.reader)
+        entries, gains, shifts = self._default_params(settings, correlated)
         self.params, names = renamed(entries, settings.rename, request)
         self._gains = {tracer: names[name] for tracer, name in gains.items()}
         self._shifts = {tracer: names[name] for tracer, name in shifts.items()}
+        for key, prior in correlated.items():
+            self._correlate(key, prior, self._shifts if key == "shift" else self._gains, settings)
         self._alignment, self._slope = names.get("A_IA"), names.get("eta_IA")
         self._settings, self._is_checked = settings, False
         for name, tracer in self.tracers.items():
@@ -190,10 +201,42 @@ class Angular(OnAngularBins):
                     f"extrapolated {where}."
                 )
 
+    def _correlated_priors(
+        self, settings: AngularOptions, reader: Reader
+    ) -> dict[str, CorrelatedPrior]:
+        """Load the prior of `shift` and that of `calibration`, where they have a `covariance`."""
+        tracers = self._in_order_of_definition
+        sources = [name for name in tracers if self.tracers[name].is_shear]
+        return {
+            key: load_correlated(given, rows, sources, reader)
+            for key, rows in (("shift", tracers), ("calibration", sources))
+            if isinstance(given := getattr(settings, key), Correlated)
+        }
+
+    def _correlate(
+        self, key: str, prior: CorrelatedPrior, names: Mapping[str, str], settings: AngularOptions
+    ) -> None:
+        """Make the tracers' parameters follow the prior, unless a tracer has its own `key`."""
+        apart = [name for name, own in (settings.tracers or {}).items() if getattr(own, key)]
+        names = {tracer: names[tracer] for tracer in prior.tracers if tracer not in apart}
+        functions, units = prior.entries(names)
+        for name, function in functions.items():
+            self.params[name] = {**(self.params[name] or {}), "value": function}
+        self.underlying |= units
+        self.facts[f"{key} covariance"] = prior.describe(names)
+        self.fingerprints |= fingerprints(**{f"{key}_covariance": prior.covariance})
+
     def _default_params(
-        self, settings: AngularOptions
+        self, settings: AngularOptions, correlated: Mapping[str, CorrelatedPrior]
     ) -> tuple[dict[str, ParamDict], dict[str, str], dict[str, str]]:
         """Return the entries for Cobaya, the name of each tracer's m or bias, and of its dz."""
+
+        def prior_of(tracer: str, key: str) -> Gaussian | None:
+            if key not in correlated:
+                return getattr(settings, key)
+            # A fixed value holds the place, until the parameters have their final names.
+            return Gaussian(0.0) if tracer in correlated[key].tracers else None
+
         entries, gains, shifts = {}, {}, {}
         for name, tracer in self.tracers.items():
             own = (settings.tracers or {}).get(name, TracerOptions())
@@ -203,10 +246,10 @@ class Angular(OnAngularBins):
                     raise InputError(f"`prediction.tracers.{name}`: only shear has `calibration`.")
                 gains[name] = f"b_{word}"
                 entries[gains[name]] = uniform(0, 10, 1.5, 0.05, f"b_{latex}")
-            elif prior := own.calibration or settings.calibration:
+            elif prior := own.calibration or prior_of(name, "calibration"):
                 gains[name] = f"m_{word}"
                 entries[gains[name]] = prior.entry(f"m_{latex}")
-            if prior := own.shift or settings.shift:
+            if prior := own.shift or prior_of(name, "shift"):
                 shifts[name] = f"dz_{word}"
                 entries[shifts[name]] = prior.entry(rf"\Delta z_{latex}")
         if settings.alignments:
