@@ -6,6 +6,7 @@ where every sampler and command finds it.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ from .tracers import parse_uncertainty
 class Correlated:
     """These options give a covariance matrix, and one mean or one for each of its rows."""
 
-    covariance: Sources = option(parse_sources)
+    covariance: Sources = option(partial(parse_sources, extra_keys=["symmetrize"]))
     mean: tuple[float, ...] = option(options.each(options.number), (0.0,))
 
 

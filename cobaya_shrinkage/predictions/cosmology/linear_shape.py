@@ -1,8 +1,10 @@
 """The linear spectrum is split into an amplitude and a shape, with and without its wiggles."""
 
 from collections import deque
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from cobaya.theory import Provider
@@ -46,12 +48,12 @@ def pivot_sigma8(z: float) -> float:
 class Shape:
     """`power` is P at `K` in (Mpc/h)^3, scaled to the pivot's sigma_8. `drag` is r_d in Mpc/h.
 
-    A kind may leave in `loops` whatever it has computed of this shape.
+    A kind may leave in `loops` the functions that it has computed of this shape, by their grid.
     """
 
     power: Array
     drag: float
-    loops: object = field(default=None, repr=False)
+    loops: dict[Hashable, Callable[..., tuple[Array, ...]]] = field(default_factory=dict)
 
     @cached_property
     def no_wiggle(self) -> Array:
@@ -70,8 +72,12 @@ class Shape:
         return np.exp(log_smooth - share * (ripples - blur(ripples)))
 
 
+# The recent shapes of each model, by redshift.
+_recent: WeakKeyDictionary[Provider, dict[float, deque[Shape]]] = WeakKeyDictionary()
+
+
 class LinearShapes:
-    """It keeps recent shapes of cold matter at one redshift, which a new amplitude can reuse.
+    """It keeps recent shapes of cold matter at one redshift, for other amplitudes and other blocks.
 
     The prediction rests on the spectrum down to `lowest_k`, in h/Mpc.
     """
@@ -81,7 +87,7 @@ class LinearShapes:
     def __init__(self, z: float, extra: str, kind: str) -> None:
         import_extra("velocileptors", extra, f"`kind: {kind}`")
         self.cold, self.pivot = ColdMatter(z), pivot_sigma8(z)
-        self._recent: deque[Shape] = deque(maxlen=_KEPT_SHAPES)
+        self._z = z
         corrected(*_CONTINUED, deferred=True, only_with=OTHER_THEORY)
 
     def requirements(self) -> Requirements:
@@ -95,16 +101,17 @@ class LinearShapes:
         self.cold.check_reach(max(h * self.lowest_k, _POWER_LAW_BELOW), _NEEDED_UP_TO)
         power = h**3 * self._continued(h * K) / amplitude**2
         drag = h * provider.get_param("rdrag")
-        for shape in self._recent:
+        recent = _recent.setdefault(provider, {}).setdefault(self._z, deque(maxlen=_KEPT_SHAPES))
+        for shape in recent:
             # CAMB's sigma_8 has single precision, so the ratio is constant but not quite 1.
             ratio = power / shape.power
             if np.ptp(ratio) < 1e-8 and abs(ratio[0] - 1) < 1e-5 and shape.drag == drag:
-                self._recent.remove(shape)
+                recent.remove(shape)
                 amplitude *= ratio[0] ** 0.5
                 break
         else:
             shape = Shape(power, drag)
-        self._recent.append(shape)
+        recent.append(shape)
         return shape, amplitude
 
     def _continued(self, k: Array) -> Array:

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, cast
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from cobaya.theory import Provider
@@ -123,12 +124,14 @@ class GalaxyEft(OnMultipoles):
         last, count = self.k[-1] * math.exp(further * step), len(self.k) + further
         if last > _LAST_LOOP:
             raise OutsideDomain
-        if shape.loops is None or cast(REPT, shape.loops).nk != count:
+        if (key := (self.k[0], last, count)) not in shape.loops:
             grid = {"kmin": self.k[0], "kmax": last, "nk": count}
-            shape.loops = REPT(K, shape.power, pnw=shape.no_wiggle, **grid, **_LOOP_GRID)
+            loops = REPT(K, shape.power, pnw=shape.no_wiggle, **grid, **_LOOP_GRID)
+            # The next block at this redshift asks for the same table.
+            shape.loops[key] = lru_cache(1)(loops.compute_redshift_space_power_multipoles_tables)
         # Its four angles lose the hexadecapole where the two dilations differ much.
         angles = 4 if most < 1.4 * least else 12
-        _, *multipoles = cast(REPT, shape.loops).compute_redshift_space_power_multipoles_tables(
+        _, *multipoles = shape.loops[key](
             self.shapes.cold.growth_rate, ngauss=angles, apar=q_par, aperp=q_perp, Dz=amplitude
         )
         return np.vstack([multipoles[ell // 2][: len(self.k)] for ell in self.ells])

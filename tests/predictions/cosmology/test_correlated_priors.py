@@ -134,6 +134,12 @@ def test_a_bad_matrix_is_refused(shift, message):
         model_from(shift=shift)
 
 
+def test_the_remedy_for_asymmetry_gives_the_mean_with_the_transpose():
+    skewed = MATRIX + 1e-5 * (np.eye(3, k=1) - np.eye(3, k=-1))
+    model = model_from(shift={"covariance": {"file": skewed, "symmetrize": True}})
+    assert_normal(model, ["dz_a", "dz_g", "dz_b"], [0] * 3, MATRIX)
+
+
 def test_parts_of_a_list_share_the_prior_or_are_refused():
     info = input_with(pairs=[["a", "b"]], shift={"covariance": MATRIX[:2, :2]})
     block = info["likelihood"]["fit"]

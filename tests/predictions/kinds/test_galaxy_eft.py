@@ -26,6 +26,7 @@ from tests.predictions.cosmologies import (
     dilations,
     model_with,
 )
+from tests.predictions.tabulated import Table, model_on_table
 
 pytestmark = pytest.mark.eft
 
@@ -117,6 +118,29 @@ def test_tables_are_kept_where_cobaya_allows_no_helper(minimal, monkeypatch):
     monkeypatch.setattr(model.likelihood["fit"]._predictor.kind, "tabulate", None)
     point = point_at(0.75, b1=1.7)
     assert model.loglike(point)[0] == pytest.approx(minimal.loglike(point)[0], rel=1e-5)
+
+
+def test_blocks_on_one_redshift_and_grid_share_their_loops_and_tables(monkeypatch):
+    grid, made = np.arange(0.025, 0.1, 0.01), []
+    for name in ("__init__", "compute_redshift_space_power_multipoles_tables"):
+
+        def counted(*args, method=getattr(library.REPT, name), **options):  # noqa: B008
+            made.append(method.__name__[:7])
+            return method(*args, **options)
+
+        monkeypatch.setattr(library.REPT, name, counted)
+    plain = {"class": CLASS_NAME, **blank(grid, 3), "prediction": MINIMAL, "own_nuisance": True}
+    blocks = {"fit": plain, "same": plain, "cut": {**plain, "select": {"max": 0.08}}}
+    blocks["unstretched"] = {**plain, "prediction": {**MINIMAL, "fiducial": None}}
+    theory = {"table": {"external": Table}}
+    model = get_model({"likelihood": blocks, "theory": theory, "params": {"q_par": 1.05}})
+    point = {f"{name}_{tag}": value for name, value in BIAS.items() for tag in blocks}
+    model.loglikes(point)
+    assert sorted(made) == ["__init_"] * 2 + ["compute"] * 3
+    for name in ("same", "unstretched"):
+        alone = model_on_table({**blocks[name], "own_nuisance": False}, q_par=1.05)
+        found = model.likelihood[name].current_prediction()
+        np.testing.assert_array_equal(found, prediction_at(alone, BIAS))
 
 
 def test_window_cuts_and_two_samples(rng, caplog):
