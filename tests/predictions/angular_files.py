@@ -84,7 +84,7 @@ class Understood:
             observed = observed_of(data=data, select=select)
             self.kind = Prediction(settings, observed, Reader.of(None)).kind
         self.warnings, self.facts = " ".join(warnings), self.kind.facts
-        self.corrections = {each.name for each in corrections}
+        self.corrections = {each.name for each in corrections if not each.deferred}
         self.fields = [pair.fields for pair in self.kind.pairs]
 
     def binned(self, spectrum):

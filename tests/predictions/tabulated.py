@@ -24,6 +24,7 @@ class Table(Theory):
 
     first: float = 1.2e-4
     last: float = 9.0
+    count: int = 500
     jitter: float = 0.0
     factor: float = 1.0
     z: tuple = (0.61,)
@@ -36,7 +37,7 @@ class Table(Theory):
         state["derived"] = {"rdrag": 147.0}
 
     def get_Pk_grid(self, nonlinear):
-        k = np.geomspace(self.first, self.last, 500)
+        k = np.geomspace(self.first, self.last, self.count)
         growth = np.array([pivot_sigma8(z) for z in self.z]) / pivot_sigma8(0.61)
         noise = np.random.default_rng(0).normal(self.factor, self.jitter, len(k))
         return k, np.array(self.z), np.outer(growth**2, linear_power(k) * noise)

@@ -201,7 +201,7 @@ class Grid:
     """The points at which a window wants one spectrum of the theory.
 
     `rows` are those of the window that it serves, if it serves only some. A grid that is not
-    `stated` was inferred from a column that may be a mere counter.
+    `stated` was inferred from a column that may be a mere counter. `statistic` is as in `Series`.
     """
 
     points: Array
@@ -209,6 +209,7 @@ class Grid:
     rows: Array | None = None
     stated: bool = True
     unit: str = ""
+    statistic: str = ""
 
 
 def is_coordinate_name(name: str) -> bool:

@@ -13,6 +13,7 @@ from ..bins.bins import ENTRY, Bins, Series, is_coordinate_name, join_bins
 from ..bins.pairing import BY_POSITION
 from ..bins.rebinning import Rebinning
 from ..bins.series import split_at_restarts
+from ..bins.two_point import IMAGINARY
 from ..bins.units import unit_in
 from ..tables.sources import Column, Source
 from ..tables.table import Table
@@ -189,7 +190,7 @@ def _bins_of_vector(table: Table, source: Source) -> Bins:
     named = in_a_row and table.heading and not all(map(_NO_NAME.fullmatch, table.heading))
     words = table.heading if named else None
     series = replace(_series_in(table, source), value_unit="" if named else table.unit(0))
-    bins = Bins.of([series], np.zeros(size), words=words)
+    bins = _noting_part(Bins.of([series], np.zeros(size), words=words), 0, table)
     return _placed(bins, table, np.zeros(size, int) if in_a_row else np.arange(size))
 
 
@@ -225,9 +226,18 @@ def _of_columns(
         parts = [_plain_column(rows, table, j, names[j], source) for j in columns]
     else:
         parts = [_described_column(rows, names[j], len(columns)) for j in columns]
+    parts = [_noting_part(*each, table) for each in zip(parts, columns, strict=True)]
     bins = join_bins(parts, as_one_part=True)
     heading = names if table.heading else ()
     return Flattening(bins, heading, table.width, columns, coordinate, markers)
+
+
+def _noting_part(bins: Bins, column: int, table: Table) -> Bins:
+    """Mark the series of a column whose imaginary part was taken."""
+    if column not in table.imaginary:
+        return bins
+    series = (replace(x, two_point=replace(x.two_point, other=IMAGINARY)) for x in bins.series)
+    return replace(bins, series=tuple(series))
 
 
 def _column_names(table: Table, source: Source) -> list[str]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -61,6 +62,9 @@ def edges_in(table: Table, names: Sequence[str], coordinate: int) -> tuple[Array
         for j, name in enumerate(names)
         if _parts(name)[0] in (stem, "") and j not in table.words
     }
+    for j in table.words:
+        if _parts(names[j]) in product((stem, ""), ("low", "high")):
+            warn_of_text(table, j, "give `prediction.edges`")
     for name, edges in table.edges.items():
         if (prefix := stem_of(f"{name}[0]")) in (stem, ""):
             columns[prefix, "low"], columns[prefix, "high"] = edges.T
@@ -80,6 +84,14 @@ def edges_in(table: Table, names: Sequence[str], coordinate: int) -> tuple[Array
         if _enclose(low, high, points):
             return low, high
     return np.full(len(points), np.nan), np.full(len(points), np.nan)
+
+
+def warn_of_text(table: Table, column: int, remedy: str) -> None:
+    """Warn that a column whose name says that it holds edges cannot be used."""
+    warn(
+        f"The edges in column {table.heading[column]} of {table.origin} are ignored, since they "
+        f"are text, such as '{table.words[column][0]}'. Save them as numbers, or {remedy}."
+    )
 
 
 def _parts(name: str) -> tuple[str, str]:

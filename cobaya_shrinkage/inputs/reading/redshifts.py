@@ -9,6 +9,7 @@ from ...common.arrays import Array
 from ...common.errors import InputError, listing, warn
 from ..tables.sources import Source
 from ..tables.table import Table
+from .headings import warn_of_text
 from .reader import Reader
 
 # Names of columns, in lower case and without punctuation.
@@ -67,6 +68,9 @@ def read_redshifts(
             "Remove it, and choose `columns`."
         )
     table = whole.chosen(source)
+    for column in (_named(whole, _LOW), _named(whole, _HIGH)):
+        if edges is None and column in whole.words:
+            warn_of_text(whole, column, "give that tracer its `edges`")
     values = table.values.reshape(len(table.values), -1)
     # The last count may be missing, since its edge starts no bin.
     if (bad := np.flatnonzero(~np.isfinite(values.ravel()[:-1]))).size:
@@ -84,6 +88,11 @@ def read_redshifts(
     if values.shape[1] == 2 and None in (low, high):
         # An edge in the second column would otherwise pass for n.
         z, n = (1, 0) if 1 in (low, high) else (0, 1)
+        if len(values) > 2 and _are_bins(values):
+            raise InputError(
+                f"The two columns of `{source.role}` are the lower and upper edges of bins, so n "
+                f"is missing or empty in {table.origin}. Give it as a third column."
+            )
         found = _of_two_columns(values[:, z], values[:, n], whole, (low == z, high == z))
     else:
         named = [] if low is None or high is None else [low, high]

@@ -45,6 +45,8 @@ class Table:
     stored_rows: int | None = None
     # Complex columns of which the user must choose a part.
     undecided: frozenset[int] = frozenset()
+    # Complex columns of which the imaginary part was taken.
+    imaginary: frozenset[int] = frozenset()
     # The lines of text above the table.
     header: Sequence[str] = ()
     # Units that stand apart from the names of the columns. That of a bare array is under "".
@@ -161,9 +163,11 @@ class Table:
         values = self.values if whole else self.columns(numbers)
         names = [self.heading[j] for j in numbers] if self.heading else []
         labels = self.row_labels or []
+        imaginary = [i for i, j in enumerate(numbers) if j in self.imaginary]
         if source.transpose:
             names, labels = labels, names
             values = np.swapaxes(values, -1, -2) if values.ndim > 1 else values
+            imaginary = list(range(values.shape[-1])) if imaginary else []
         return replace(
             self,
             values=values,
@@ -173,6 +177,7 @@ class Table:
             row_names=labels or None,
             is_ordered=True,
             undecided=frozenset(),
+            imaginary=frozenset(imaginary),
             header=(),
             edges={},
         )
@@ -186,11 +191,11 @@ class Table:
         sizes = np.nan_to_num(np.abs(real))
         floor = np.maximum(_NEGLIGIBLE * sizes, _NEGLIGIBLE_IN_COLUMN * sizes.max(axis=0))
         undecided = set(np.flatnonzero((np.abs(imaginary) > floor).any(axis=0)).tolist())
-        for number, part in self._parts(source):
-            undecided.discard(number)
-            if part == "imag":
-                real[:, number] = imaginary[:, number]
-        return replace(self, values=real.reshape(self.values.shape), undecided=frozenset(undecided))
+        parts = dict(self._parts(source))
+        taken = [number for number, part in parts.items() if part == "imag"]
+        real[:, taken] = imaginary[:, taken]
+        table = replace(self, values=real.reshape(self.values.shape), imaginary=frozenset(taken))
+        return replace(table, undecided=frozenset(undecided - set(parts)))
 
     def _parts(self, source: Source) -> list[tuple[int, str]]:
         if not source.part:

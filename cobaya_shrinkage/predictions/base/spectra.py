@@ -10,6 +10,7 @@ from ...common.arrays import Array
 from ...common.corrections import corrected
 from ...common.errors import InputError, listing, warn
 from ...inputs.bins.bins import Bins, Grid, Series
+from ...inputs.bins.two_point import IMAGINARY
 from ...inputs.tables.digest import fingerprints
 from ...inputs.tables.sources import Sources
 from .kind import Request
@@ -43,6 +44,26 @@ def cannot_model(series: Series, held: str) -> InputError:
         f'model. Leave it out of `data`, cut it with `select: {{max: {{"{series.name}": -.inf}}}}`'
         ", or supply your own model with `kind: function`."
     )
+
+
+def refuse_unmodelled(request: Request, series: Series, held: str) -> None:
+    """Refuse a series that holds what the kind does not predict, unless a window may make that.
+
+    A window that takes multipoles does. One that takes the series' own statistic cannot. A bare
+    matrix does not say, and draws a warning.
+    """
+    bins, grids = request.observed.bins, request.grids
+    takes_the_same = any(
+        grid.statistic == held or (grid.rows is not None and series_of_grid(grid, bins) == series)
+        for grid in grids
+    )
+    if not request.has_window or takes_the_same or held == IMAGINARY:
+        raise cannot_model(series, held)
+    if not grids or any(grid.multipole is None for grid in grids):
+        warn(
+            f"{cannot_model(series, held)} It is fitted all the same, which is right only if "
+            "`prediction.window` turns the model's spectra into that statistic."
+        )
 
 
 def entries_of(

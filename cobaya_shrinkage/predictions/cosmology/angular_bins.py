@@ -20,7 +20,7 @@ from ...stats.covariance.fitted_target import Components
 from ..base.averaging import averaged, between_edges, inferred_edges
 from ..base.kind import Kind, Request, latex_name
 from ..base.spectra import series_of_grid
-from .angular_cells import Cells, warn_if_overruled, with_stated_edges
+from .angular_cells import Cells, warn_if_broad, warn_if_overruled, with_stated_edges
 from .angular_covariance import LAST_ARGUMENT, BinnedSpectrum, analytic_components
 from .angular_series import angle_unit_of, modelled_series, refuse_other_statistics, statistic_of
 from .pairs import BY_DEFAULT, FROM_FILE, FROM_INPUT, Pair
@@ -205,6 +205,8 @@ class OnAngularBins(Kind):
         if settings.grid:
             warn_if_overruled(kept, kept.coordinates, kept.coordinates, "grid")
             return f"not averaged, but evaluated at `grid` ({FROM_INPUT})"
+        if self._is_xi:
+            warn_if_broad(self._at_points(rows), request.observed)
         cells = with_stated_edges(self._at_points(rows), request.observed, self._is_xi)
         wide = np.unique(cells.entry[cells.at != self._points[cells.entry]])
         if not wide.size:
@@ -239,6 +241,9 @@ class OnAngularBins(Kind):
     def _project(self, rows: Array) -> list[Projection]:
         """Build the projection of each spectrum to its entries among these `rows`."""
         spectra = self._cells(rows)
+        if self._edges is not None:
+            self._note_broad_bands(spectra)
+            spectra = [(number, cells.in_pieces(self._is_xi)) for number, cells in spectra]
         low, high = np.hstack([cells.reach for _, cells in spectra])
         if not self._is_xi:
             if high.max() <= 2:
@@ -269,6 +274,14 @@ class OnAngularBins(Kind):
             matrix = adding @ averaged(at, low, high, 1) * laplacian
             projections.append(Projection(pair, ells, np.searchsorted(rows, entries), matrix))
         return projections
+
+    def _note_broad_bands(self, spectra: list[tuple[int, Cells]]) -> None:
+        """Note where one quadrature over a whole bin, as in earlier releases, was 0.1% off."""
+        for number, cells in spectra:
+            has_wiggles = self._with_wiggles & {self.pairs[number].first, self.pairs[number].second}
+            ratio = 100 if self._is_xi else 4 if has_wiggles else 15
+            if (cells.high > ratio * cells.low).any():
+                corrected("broad_bands", "very broad bins of `edges` are now averaged in pieces")
 
     def _count_shear(self, pair: Pair) -> int:
         """Count the fields of spin 2, which convergence is not."""

@@ -11,12 +11,15 @@ from ...inputs.bins.bins import Bins
 from ...inputs.bins.two_point import top_hat
 from ...inputs.options.data import Observed
 from ...inputs.tables.limits import check_multipole
+from ..base.averaging import inferred_edges
 
 # The width of a cell in the logarithm: within which its quadrature follows the acoustic wiggles,
 # and within which a top hat's weight differs too little from l or theta to matter.
 _STEP, _STEP_OF_TOP_HAT = 1.0, 0.03
 # Edges that agree to this fraction are the same, in files of a few digits.
 _ROUNDING = 1e-3
+# The ratio of a bin's edges at which the mean of xi+ or w differs from the centre's by 0.5%.
+_BROAD = 1.17
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,16 @@ class Cells:
     def take(self, chosen: Array) -> "Cells":
         """Keep these cells."""
         return Cells(*(each[chosen] for each in vars(self).values()))
+
+    def in_pieces(self, is_xi: bool) -> "Cells":
+        """Cut each cell into pieces narrow enough for their quadrature."""
+        parts = []
+        for entry, share, low, high in zip(
+            self.entry, self.share, self.low, self.high, strict=True
+        ):
+            shares, *extent = _pieces(low, high, None, is_xi)
+            parts.append((np.full(len(shares), entry), share * shares, *extent))
+        return Cells(*map(np.concatenate, zip(*parts, strict=True)))
 
     def adding(self) -> tuple[Array, sparse.csr_array]:
         """Return the entries, and the matrix that adds up their cells."""
@@ -96,6 +109,26 @@ def warn_if_overruled(kept: Bins, low: Array, high: Array, option: str) -> None:
             f"in {series.origin}, where a bin of {series.name} runs from {kept.low[first]:g} to "
             f"{kept.high[first]:g}. Remove `{option}` unless the file is wrong."
         )
+
+
+def warn_if_broad(points: Cells, observed: Observed) -> None:
+    """Warn if a correlation function is evaluated at single angles, in bins that seem broad."""
+    bins, kept = observed.bins, observed.kept_bins
+    is_alone = np.bincount(bins.series_of)[kept.series_of] == 1
+    is_unstated = np.isnan(kept.low) & ~is_alone
+    broad = points.entry[is_unstated & (points.high > _BROAD * points.low)]
+    if not broad.size:
+        return
+    series, own = bins.series_at(broad[0]), bins.series_of == bins.series_of[broad[0]]
+    edges = np.unique(inferred_edges(bins.coordinates[own], bins.series_of[own]))
+    listed = ", ".join(f"{edge:.4g}" for edge in edges[np.isfinite(edges)])
+    warn(
+        f"{series.origin} states no edges for {series.name}, so the model is evaluated at its "
+        "angles. The mean over bins so broad differs by over 0.5%, and by up to 10% for a factor "
+        "of 2. Give `prediction` the edges of the measurement. If the angles are their centres, "
+        f"that is `edges: [{listed}]`. If the data are values at single angles, give those as "
+        "`grid`."
+    )
 
 
 def _pieces(low: float, high: float, power: int | None, is_xi: bool) -> tuple[Array, ...]:

@@ -11,12 +11,13 @@ from ...common.corrections import corrected
 from ...common.errors import InputError, warn
 from ...common.options import option
 from ...inputs.bins.bins import CORRELATION, POWER, Series
+from ...inputs.bins.two_point import IMAGINARY
 from ...inputs.bins.units import conversion
 from ...inputs.tables.digest import fingerprints
 from ...inputs.tables.sources import Sources, parse_sources
 from ..base.averaging import averaged, between_edges, check_width, even_widths
 from ..base.kind import Request
-from ..base.spectra import cannot_model, entries_of, kept_series
+from ..base.spectra import entries_of, kept_series, refuse_unmodelled
 from .angular_cells import usable_edges
 
 # Six nodes to a period of the acoustic wiggles, up to where they are damped away.
@@ -67,9 +68,9 @@ class ClusteringBins:
             raise InputError("`prediction` takes `edges` or `bin_width`. Remove one of them.")
         self._settings, self._request, self._model = settings, request, model
         self.facts: dict[str, str] = {}
-        if not request.has_window:  # which may turn multipoles into any other statistic
-            for series in kept_series(request):
-                _check_statistic(series, model)
+        for series in kept_series(request):
+            if held := _unmodelled(series, model, request.has_window):
+                refuse_unmodelled(request, series, held)
         entries = entries_of(request, model.grid, model.key, model.spectra, model.option)
         self.spectrum, self.fingerprints = entries.spectrum, entries.fingerprints
         self._to_model, self.scales = self._conversions(entries.units, len(entries.points))
@@ -243,13 +244,22 @@ def check_sample(request: Request, z: float, matter: float | None, is_needed: bo
             )
 
 
-def _check_statistic(series: Series, model: Modelled) -> None:
-    if series.two_point.statistic or series.two_point.other:
-        raise cannot_model(series, series.two_point.other or "an angular statistic")
+def _unmodelled(series: Series, model: Modelled, has_window: bool) -> str:
+    """Name what a series holds, if the kind does not predict it.
+
+    Windows commonly turn P(k) into xi(s), and make odd multipoles, which are imaginary.
+    """
+    other, ell = series.two_point.other, series.multipole
+    if other == IMAGINARY and (ell % 2 if ell is not None else has_window):
+        other = "" if has_window else f"the multipole {ell}"
+    if series.two_point.statistic or other:
+        return other or "an angular statistic"
     # The option `statistic` overrules the file, where the kind has it.
-    if series.statistic not in ("", model.statistic, *(POWER, CORRELATION) * model.has_both):
-        raise cannot_model(series, series.statistic)
+    either = (POWER, CORRELATION) if model.has_both or has_window else ()
+    if series.statistic not in ("", model.statistic, *either):
+        return series.statistic
     # A bare name such as P1 may count samples, not multipoles.
     is_sure = series.ell is not None or series.format or "(" in series.label
-    if is_sure and series.multipole not in (None, 0, *(2, 4) * (model.option == "ells")):
-        raise cannot_model(series, f"the multipole {series.multipole}")
+    if is_sure and not has_window and ell not in (None, 0, *(2, 4) * (model.option == "ells")):
+        return f"the multipole {ell}"
+    return ""

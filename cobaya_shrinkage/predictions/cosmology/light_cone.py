@@ -13,7 +13,7 @@ from ...common.arrays import Array
 from ...common.errors import InputError
 from ...numerics.hankel import log_grid
 from ..base.kind import Requirements, Tabulation
-from .power import ContinuedPower
+from .power import FINER_TABLE, ContinuedPower, interpolation_error
 
 CONTINUED = (
     "continued_light_cone",
@@ -91,7 +91,7 @@ class LightCone:
         return k[0] > 2 * self._k[0] or z.min() > _NEAR or z.max() < min(depth, self._z_power[-1])
 
     def doubts(self, provider: Provider, ells: Array, table: Tabulation) -> dict[str, Array]:
-        """Estimate the error of `log_power` beyond each end of the theory's P(k, z).
+        """Estimate the error of `log_power` beyond and between the nodes of the theory's P(k, z).
 
         Each is keyed by a message that gives the range and the remedy. The factors are about the
         errors of CAMB's spectra, with Halofit and HMcode, where their range is cut.
@@ -105,17 +105,19 @@ class LightCone:
         bend = 2 * np.diff(shape(0, np.log(last) - np.array([1, 0.5, 0]))[0], 2)[0]
         least = 0.08 + 0.2 / last if self._nonlinear else 0.05
         high_k = max(abs(bend), least) * np.log(k / last).clip(0, 2) ** 2
+        between = interpolation_error(theory_k, k).real
         ends = z.min(), min(z.max(), self._z_power[-1])
         asked = self.nodes.clip(max=self._z_power[-1])
         beyond = np.abs(np.log1p(asked) - np.log1p(asked.clip(*ends)))
         return {
-            f"below k = {first:.3g} per Mpc, where the theory starts. Extend the theory to lower "
-            "k, or cut the largest scales": low_k,
-            f"beyond k = {last:.3g} per Mpc. Raise `prediction.k_max`, or cut the smallest "
-            "scales": high_k,
-            f"by linear growth outside z = {ends[0]:.3g} to {ends[1]:.3g}. Extend the theory from "
-            f"z = 0 to {self._z_power[-1]:.3g}, or cut the smallest scales or the farthest "
-            "tracers": self._nonlinear * beyond * k**2 / (k**2 + 0.3**2),
+            f"extrapolated below k = {first:.3g} per Mpc, where the theory starts. Extend the "
+            "theory to lower k, or cut the largest scales": low_k,
+            f"extrapolated beyond k = {last:.3g} per Mpc. Raise `prediction.k_max`, or cut the "
+            "smallest scales": high_k,
+            f"extrapolated by linear growth outside z = {ends[0]:.3g} to {ends[1]:.3g}. Extend the "
+            f"theory from z = 0 to {self._z_power[-1]:.3g}, or cut the smallest scales or the "
+            "farthest tracers": self._nonlinear * beyond * k**2 / (k**2 + 0.3**2),
+            f"too coarse in k to follow the acoustic wiggles. {FINER_TABLE}": between,
         }
 
     def _growth_and_shape(self, provider: Provider) -> tuple[CubicSpline, RectBivariateSpline]:

@@ -24,6 +24,8 @@ _NEARLY_ZERO = 1e-7
 _SMOOTH_BELOW = 0.01
 # The factor in k beyond the table at which a warning becomes a refusal.
 _FURTHEST = 1.5
+_SOUND_HORIZON, _TOLERANCE = 147.0, 0.005
+FINER_TABLE = "Give the theory's table 40 or more wavenumbers in each decade"
 
 
 def _k_max(value: Any, name: str) -> float | None:
@@ -127,13 +129,28 @@ def _turnover(k: Array) -> Array:
     return _typical(k / 1.5) - _typical(k) + 0.965 * np.log(1.5)
 
 
+def interpolation_error(nodes: Array, k: Array) -> Array:
+    """Estimate the error in ln P at `k` of a spline through `nodes`, from typical wiggles.
+
+    It is complex: its modulus does not depend on where the wiggles fall, and exceeds the error of
+    CAMB's linear spectrum by about half.
+    """
+
+    def typical(x: Array) -> Array:
+        envelope = 0.12 * np.exp(-((x / 0.11) ** 1.4)) * x**2 / (x**2 + 0.02**2)
+        return _typical(x) - 1j * envelope * np.exp(1j * _SOUND_HORIZON * x)
+
+    inside = k.clip(nodes[0], nodes[-1])
+    return CubicSpline(np.log(nodes), typical(nodes))(np.log(inside)) - typical(inside)
+
+
 class PowerSpline:
     """It gives P(k) at one redshift, in Mpc without h. Call `update` first, and `check_reach`."""
 
     def __init__(self, z: float, nonlinear: bool) -> None:
         self._z, self._nonlinear = z, nonlinear
         self._k = self._power = np.empty(0)
-        self._has_warned = False
+        self._has_warned = self._checked_spacing = False
 
     def update(self, provider: Provider) -> bool:
         """Rebuild the spline if the theory's P(k) has changed, and say whether it has."""
@@ -161,8 +178,12 @@ class PowerSpline:
     def check_reach(self, low: float, high: float, has_k_max: bool = False) -> None:
         """Warn once if the result rests on k beyond the theory's table, and refuse if far beyond.
 
+        Also warn if the table is too coarse in that range.
         A kind that `has_k_max` as an option needs P(k) only at its bins.
         """
+        if not self._checked_spacing:
+            self._checked_spacing = True
+            self._warn_if_coarse(np.geomspace(low, high, 1000))
         first, last = self.k_range
         below, above = first / low / (1.1 if first < _SMOOTH_BELOW else 1), high / last
         if max(below, above) <= 1:
@@ -183,6 +204,15 @@ class PowerSpline:
 
     def __call__(self, k: Array) -> Array:
         return np.exp(self._log_power(k))
+
+    def _warn_if_coarse(self, k: Array) -> None:
+        errors = np.abs(interpolation_error(self._k, k))
+        if errors.max() > _TOLERANCE:
+            warn(
+                "The theory's P(k) is too coarse in k to follow the acoustic wiggles, so it may "
+                f"be off by {errors.max():.1%} near k = {k[errors.argmax()]:.2g} per Mpc. "
+                f"{FINER_TABLE}."
+            )
 
     def _grid(self, provider: Provider) -> tuple[Array, Array, Array]:
         return provider.get_Pk_grid(nonlinear=self._nonlinear)

@@ -197,8 +197,7 @@ class Angular(OnAngularBins):
             if errors.max() > _TOLERANCE:
                 warn(
                     f"The prediction may be off by about {errors.max():.1%} in "
-                    f"{self.pairs[self.pair_of_output[errors.argmax()]]}, since P(k, z) is "
-                    f"extrapolated {where}."
+                    f"{self.pairs[self.pair_of_output[errors.argmax()]]}, since P(k, z) is {where}."
                 )
 
     def _correlated_priors(

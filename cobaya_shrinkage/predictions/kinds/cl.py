@@ -15,13 +15,20 @@ from ...common.corrections import corrected
 from ...common.errors import InputError, listing, warn
 from ...common.options import option
 from ...inputs.bins.bins import Series
+from ...inputs.bins.two_point import IMAGINARY
 from ...inputs.bins.units import conversion
 from ...inputs.tables.digest import fingerprints
 from ...inputs.tables.limits import check_multipole
 from ...inputs.tables.sources import Sources, parse_sources
 from ..base.kind import Kind, Request, Requirements
 from ..base.reach import weighted_range
-from ..base.spectra import cannot_model, kept_series, overrule, spectrum_of_bin, spectrum_of_grid
+from ..base.spectra import (
+    kept_series,
+    overrule,
+    refuse_unmodelled,
+    spectrum_of_bin,
+    spectrum_of_grid,
+)
 
 SPECTRA = ("tt", "te", "ee", "bb", "pp", "kk")
 UNITS = ("FIRASmuK2", "muK2", "FIRASK2", "K2", "1")
@@ -78,9 +85,11 @@ class Bandpowers(Kind):
     def __init__(self, settings: BandpowerOptions, request: Request) -> None:
         super().__init__(settings, request)
         self._ell_factor, self._units = settings.ell_factor, settings.units or UNITS[0]
-        if not request.has_window:  # which may mix spectra, and apply any factor
-            for series in kept_series(request):
-                _check_series(series, settings.ell_factor)
+        for series in kept_series(request):
+            if held := _unmodelled(series):
+                refuse_unmodelled(request, series, held)
+            if not request.has_window:  # which may apply any factor
+                _check_factor(series, settings.ell_factor)
         which, self._bands, origin = _bands_of(settings, request)
         bands = "those of the window" if request.has_window else "plain means between edges"
         self.facts["bands"] = f"{bands} ({origin})"
@@ -188,15 +197,21 @@ def _name_in_file(spectra: tuple[str, ...], series: Series) -> str | None:
     return _SACC_TYPES.get(series.data_type)
 
 
-def _check_series(series: Series, ell_factor: bool) -> None:
-    """Refuse what is no spectrum of the CMB, and warn if its heading contradicts `ell_factor`."""
-    name, match = _name_in_file((), series), _LABEL.fullmatch(series.label)
+def _unmodelled(series: Series) -> str:
+    """Name what a series holds, if it is no spectrum of the CMB."""
+    name = _name_in_file((), series)
     if series.data_type in ("cl_0b", "cl_b0", "cl_eb", "cl_be") or name not in (None, *SPECTRA):
-        raise cannot_model(series, "a spectrum of odd parity, TB or EB")
+        return "a spectrum of odd parity, TB or EB"
     if series.two_point.statistic == "xi":
-        raise cannot_model(series, "a correlation function")
+        return "a correlation function"
     if series.data_type.startswith("galaxy_") or (series.format and series.statistic):
-        raise cannot_model(series, series.statistic or "a statistic of galaxies")
+        return series.statistic or "a statistic of galaxies"
+    return IMAGINARY if series.two_point.other == IMAGINARY else ""
+
+
+def _check_factor(series: Series, ell_factor: bool) -> None:
+    """Warn if the heading of a series contradicts `ell_factor`."""
+    match = _LABEL.fullmatch(series.label)
     is_named = match and match["form"] and len(series.label) > 1 and not series.label_is_doubtful
     if is_named and series.label.lower().startswith("d") != ell_factor:
         warn(

@@ -6,6 +6,7 @@ import pytest
 import sacc
 from astropy.io import fits
 from cobaya import get_model
+from cobaya.yaml import yaml_load
 from scipy.special import jv
 
 from cobaya_shrinkage import InputError
@@ -103,6 +104,26 @@ def test_edges_of_multipoles_are_weighted_by_their_modes():
         assert_close(Understood(file).binned(spectrum), wanted)
     at_middle = Understood(write_cosmosis("d.fits", clustering, windows="LOG_MID"))
     assert_close(at_middle.binned(spectrum), spectrum(centres(BANDS)))
+
+
+def test_a_very_broad_band_of_the_option_follows_the_wiggles():
+    own = {"statistic": "cl", "tracers": {"g": {"galaxies": table("g")}}, "pairs": "auto"}
+    data, nodes = {"file": [[60, 0]], "coordinate": 0}, np.linspace(30, 1000, 4001)[1::2]
+    found, narrow = (Understood(data, edges=[30, high], **own) for high in (1000, 100))
+    assert_close(found.binned(spectrum), np.average(spectrum(nodes), weights=nodes), 1e-3)
+    assert found.corrections - narrow.corrections == {"broad_bands"}
+
+
+def test_broad_bins_with_no_edges_draw_a_warning_that_gives_them():
+    file = write_sacc("xi.fits", SIGNS)
+    bare = Understood(file)
+    edges = yaml_load(next(x for x in bare.warnings.split("`") if x.startswith("edges:")))
+    found, wanted = Understood(file, **edges), [annulus_means(0), annulus_means(4)]
+    assert_close(found.binned(smooth), wanted)
+    assert np.abs(bare.binned(smooth) / np.ravel(wanted) - 1).max() > 0.05
+    assert not found.warnings and not Understood(file, grid=centres(ANNULI)).warnings
+    narrow = {"file": np.column_stack([[10, 11, 12], np.zeros((3, 2))]), "coordinate": 0}
+    assert not Understood(narrow, statistic="xi", **OWN).warnings
 
 
 def test_a_very_broad_band_follows_the_wiggles():

@@ -10,7 +10,7 @@ from scipy.special import jv
 
 from cobaya_shrinkage import InputError
 from tests.helpers import prediction_at
-from tests.predictions.angular_files import Understood, write_cosmosis, write_sacc
+from tests.predictions.angular_files import ANNULI, Understood, write_cosmosis, write_sacc
 from tests.predictions.cosmologies import blank_of, model_with
 from tests.predictions.kinds.test_angular import table
 
@@ -90,7 +90,10 @@ def test_the_file_says_which_is_xi_minus_under_names_of_the_user():
     ],
 )
 def test_fields_of_spin_zero(spectrum, quantity, fields):
-    found = Understood(write_sacc("cl.fits", [spectrum], {**STATED, "a": quantity}))
+    found = Understood(
+        write_sacc("cl.fits", [spectrum], {**STATED, "a": quantity}),
+        edges=ANNULI if "xi" in spectrum[0] else None,
+    )
     assert found.fields == [fields] and not found.warnings
     assert ("convergence" in found.corrections) == ("convergence" in fields)
 

@@ -24,10 +24,11 @@ TRACERS = {"a": {"shear": table("a")}, "g": {"galaxies": table("g")}, "b": {"she
 class MatterOnly(Theory):
     """An instant theory: the Einstein-de Sitter universe, with a smooth spectrum."""
 
+    count: int = 600
     params = {"omegam": None}  # noqa: RUF012
 
     def get_Pk_grid(self, nonlinear):
-        k, z = np.geomspace(1e-4, 30, 600), np.linspace(0, 5, 30)
+        k, z = np.geomspace(1e-4, 30, self.count), np.linspace(0, 5, 30)
         return k, z, 4e6 * k / (1 + (k / 0.017) ** 2) ** 1.6 / (1 + z[:, None]) ** 2
 
     def get_sigma8_z(self, z):

@@ -1,5 +1,7 @@
 """One histogram of redshifts, written in every way, is one sample."""
 
+from pathlib import Path
+
 import euclidlib
 import numpy as np
 import pytest
@@ -42,6 +44,22 @@ def is_sample(below, edges=EDGES, counts=COUNTS):
 def text(header, *columns):
     np.savetxt("nz.txt", np.column_stack(columns), header=header)
     return "nz.txt"
+
+
+def test_edges_without_counts_are_refused():
+    rows = [f"{low},{high}," for low, high in zip(LOW, HIGH, strict=True)]
+    Path("nz.csv").write_text("\n".join(["z_low,z_high,n", *rows]))
+    with pytest.raises(InputError, match="n is missing or empty"):
+        understood({"galaxies": "nz.csv"})
+
+
+def test_edges_that_are_text_draw_a_warning():
+    edges = {"Z_MIN": LOW.round(2).astype(str), "Z_MAX": HIGH.astype(str)}
+    Table({"Z_MID": MID, "N": COUNTS, **edges}).write("nz.fits")
+    tracer = {"galaxies": {"file": "nz.fits", "columns": ["Z_MID", "N"]}}
+    assert "column Z_MIN of" in understood(tracer)[2] and "are text" in understood(tracer)[2]
+    below, _, warnings = understood({**tracer, "edges": EDGES})
+    assert is_sample(below) and not warnings
 
 
 def fits_table():

@@ -59,6 +59,13 @@ def test_bins_just_beyond_the_table_are_warned_of_once(kind, caplog):
     assert WARNING in model.likelihood["fit"]._predictor.setup.warnings[-1]
 
 
+@pytest.mark.parametrize(("count", "is_coarse"), [(60, True), (90, True), (195, False)])
+def test_a_table_too_coarse_for_the_wiggles_is_warned_of(count, is_coarse, caplog):
+    k = np.linspace(0.02, 0.3, 100)
+    error = np.abs(matter(k, count=count) / (H**3 * linear_power(H * k)) - 1).max()
+    assert (error > 0.005) == is_coarse == ("too coarse in k" in caplog.text)
+
+
 def test_a_window_may_pass_the_table_where_it_has_no_weight(caplog):
     grid = np.arange(0, 1.5, 0.002)
     window = np.exp(-0.5 * ((K[2:, None] - grid) / 0.006) ** 2) + 1e-5

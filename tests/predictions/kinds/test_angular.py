@@ -12,7 +12,7 @@ from cobaya.log import LoggedError
 from scipy.interpolate import CubicSpline
 from scipy.special import jv
 
-from tests.helpers import prediction_at
+from tests.helpers import model_of, prediction_at
 from tests.predictions.cosmologies import (
     AMPLITUDE,
     FREE,
@@ -240,3 +240,12 @@ def test_window_that_mixes_pairs(rng):
     block = {**blank(np.arange(4), 1), "prediction": {**FULL, "grid": ELLS, "window": window}}
     wanted = window @ np.concatenate([limber(0.6, *pair)(ELLS) for pair in PAIRS])
     np.testing.assert_allclose(prediction_at(model_with(block, H0=60), POINT), wanted, rtol=5e-3)
+
+
+@pytest.mark.parametrize(("count", "is_coarse"), [(40, True), (220, False)])
+def test_a_table_too_coarse_for_the_wiggles_is_warned_of(count, is_coarse, caplog):
+    own = {"kind": "angular", "statistic": "cl", "tracers": TRACERS, "pairs": [["g", "g"]]}
+    theory = {"tests.predictions.cosmology.test_correlated_priors.MatterOnly": {"count": count}}
+    model = model_of({**blank(ELLS, 1), "prediction": own}, {"omegam": 1, "b_g": 1}, theory=theory)
+    model.loglike({})
+    assert ("too coarse in k" in caplog.text) == is_coarse

@@ -21,7 +21,8 @@ from tests.helpers import ROOT, write_input
 
 @pytest.fixture
 def stored(in_tmp):
-    shutil.copytree(ROOT / "tests/stored/release_0_2_angular", in_tmp, dirs_exist_ok=True)
+    for folder in ("release_0_2_angular", "release_0_2_broad_band"):
+        shutil.copytree(ROOT / "tests/stored" / folder, in_tmp, dirs_exist_ok=True)
 
     def input_of(name):
         # Cobaya refuses the defaults of its other versions, and another version of CAMB.
@@ -52,6 +53,7 @@ def test_a_chain_on_a_curve_resumes_with_nearly_the_same_ln_l(stored):
         ("histogram", "now fills its bins"),
         ("wide_shift", "cover the prior of dz_a"),
         ("far", "beyond z = 4"),
+        ("broad_band", "averaged in pieces"),
         ("short_power", "outside the theory's table"),
     ],
 )

@@ -5,6 +5,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import sacc
 from cobaya.log import LoggedError
 from cobaya.yaml import yaml_load
 from cosmolib.data import AngularPowerSpectrum, PowerSpectrumMultipoles, TwoPointCorrelationFunction
@@ -12,7 +13,10 @@ from euclidlib.le3 import pk_gc, pk_wl, twopcf_wl
 from scipy.integrate import simpson
 from scipy.interpolate import CubicSpline
 
+from cobaya_shrinkage.inputs.reading.reader import Reader
 from cobaya_shrinkage.model.building import Instance
+from cobaya_shrinkage.predictions.parsing import parse_prediction
+from cobaya_shrinkage.predictions.prediction import Prediction
 from tests.helpers import observed_of, prediction_at
 from tests.inputs.writers import write_tree
 from tests.predictions.cosmologies import blank, blank_of, model_with
@@ -150,6 +154,52 @@ def test_another_statistic_is_refused_by_name_and_can_be_cut(name, held):
     with pytest.raises(LoggedError, match=f"is {held}.*`kind: function`") as refusal:
         outcome(data, GALAXIES)
     np.testing.assert_array_equal(outcome(data, GALAXIES, **advised_cut(refusal))[0], wanted)
+
+
+def test_edges_that_are_text_draw_a_warning():
+    Path("t.csv").write_text("k,k_min,k_max,P\n0.05,0.04h,0.06h,0\n0.07,0.06h,0.08h,0\n")
+    warnings = outcome({"file": "t.csv", "coordinate": "k", "columns": ["P"]}, MATTER)[1]
+    assert "column k_min of" in warnings and "ignored, since they are text" in warnings
+
+
+@pytest.mark.parametrize("more", [{}, {"k": K, "window": np.eye(8)}])
+def test_the_imaginary_part_of_an_even_multipole_is_refused(more):
+    np.savetxt("t.txt", np.column_stack([K, K + 1j, K + 1j]), header="k P0(k) P2(k)")
+    data = {"file": "t.txt", "coordinate": 0}
+    with pytest.raises(LoggedError, match=r"P2\(k\) of .* is an imaginary part"):
+        outcome({**data, "part": ["real", "imag"]}, GALAXIES | more)
+    assert not outcome({**data, "part": "real"}, GALAXIES | more)[1]
+    if more:  # a window may make a dipole
+        np.savetxt("t.txt", np.column_stack([K, K + 1j, K + 1j]), header="k P0(k) P1(k)")
+        assert not outcome({**data, "part": ["real", "imag"]}, GALAXIES | more)[1]
+
+
+def test_wedges_need_a_window_that_takes_multipoles():
+    with h5py.File("wedges.h5", "w") as file, h5py.File("w.h5", "w") as window:
+        window["value"] = np.eye(8)
+        for tree in (file, window.create_group("observable"), window.create_group("theory")):
+            write_tree(tree, np.zeros(12), (0, 1), k=K)
+        for leaf in (file["0"], file["2"], window["observable/0"], window["observable/2"]):
+            leaf["name"][()] = "mesh2_spectrum_wedge"
+    assert not outcome("wedges.h5", {**GALAXIES, "window": "w.h5"})[1]
+    assert "is a wedge" in outcome("wedges.h5", {**GALAXIES, "window": np.eye(8), "k": K})[1]
+    with h5py.File("w.h5", "a") as window:
+        window["theory/0/name"][()] = window["theory/2/name"][()] = "mesh2_spectrum_wedge"
+    with pytest.raises(LoggedError, match="is a wedge"):
+        outcome("wedges.h5", {**GALAXIES, "window": "w.h5"})
+
+
+def test_tb_is_refused_under_its_own_bandpower_windows():
+    content, window = sacc.Sacc(), sacc.BandpowerWindow(np.arange(2, 6), np.ones((4, 2)) / 4)
+    content.add_tracer("Misc", "map")
+    for data_type in ("cl_0e", "cl_0b"):
+        content.add_ell_cl(data_type, "map", "map", [3, 4], [0.0, 0.0], window=window)
+    content.save_fits("cl.fits")
+    prediction = {"kind": "cl", "spectra": ["te", "te"], "ell_factor": False, "window": "cl.fits"}
+    with pytest.raises(LoggedError, match="TB or EB") as refusal:
+        outcome("cl.fits", prediction)
+    observed = observed_of(data="cl.fits", **advised_cut(refusal))
+    Prediction(parse_prediction(prediction, "test", None, False), observed, Reader.of(None))
 
 
 def test_bao_parameters_in_a_tree_load_and_can_be_cut():

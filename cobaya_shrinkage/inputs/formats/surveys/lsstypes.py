@@ -78,7 +78,10 @@ def _read_matrix(matrix: "Group", branch: str, origin: str, source: Source) -> T
         values = values[rows]
         if _is_node(matrix.get("theory")):
             theory = _bins(dict(_leaves(matrix["theory"], "")), origin)
-            grids = tuple(Grid(theory.coordinates[at], s.multipole) for s, at in theory.by_series())
+            grids = tuple(
+                Grid(theory.coordinates[at], each.multipole, statistic=each.statistic)
+                for each, at in theory.by_series()
+            )
     table = replace(table_of(values, origin), grids=grids, stored_rows=len(bins))
     return replace(table, rows=bins.take(rows).renumbered())
 
