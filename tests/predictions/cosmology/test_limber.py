@@ -241,6 +241,7 @@ def limited(k_min=1e-4, z_max=3.0, jitter=0.0, **more):
             return k, z, power
 
     own = angular_of({"g": {"galaxies": curve(1.0, 0.15)}}, "xi", **{"k_max": 10, **more})
+    own["grid"] = [1.0, 20, 70]
     info = cosmology(b_g=1.0)
     info["theory"]["emulator"] = {"external": Emulator, "provides": ["Pk_grid"], "params": {"x": 1}}
     model = model_of({**blank(np.array([1.0, 20, 70]), 1), "prediction": own}, **info)
