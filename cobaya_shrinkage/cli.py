@@ -5,14 +5,19 @@ from argparse import Action, ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from .common.crashes import go_on_in_watched_process
 from .common.errors import InputError, collected_warnings
 from .common.stopping import Stopped
+from .output.progress import narrated
 from .trials.runner import Runner
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the subcommand that the arguments name, and return the exit status."""
     arguments = _parser().parse_args(argv)
+    # Only a process of our own may be split: a caller's may have started OpenMP.
+    if argv is None and arguments.action is _fit:
+        go_on_in_watched_process()
     with collected_warnings() as warnings:
         try:
             print(arguments.action(arguments))
@@ -51,7 +56,7 @@ def _parser() -> ArgumentParser:
     add = command(_fit)
     add("input", type=Path, metavar="INPUT.yaml")
     add("--exact", action="store_true", help="sample the exact model, not an emulator")
-    add("--max-calls", type=int, default=2000, help="of the theory, to emulate it (default: 2000)")
+    add("--max-calls", type=int, help="the most exact calls of a slow model in this run")
     _add_run_options(add)
 
     add = command(_report)
@@ -124,7 +129,8 @@ def _check(arguments: Namespace) -> str:
     """check an input and advise on form and target, without sampling"""
     from .commands.check.command import check_input
 
-    return check_input(arguments.input)
+    with narrated("checking"):
+        return check_input(arguments.input)
 
 
 def _fit(arguments: Namespace) -> str:
@@ -142,7 +148,8 @@ def _report(arguments: Namespace) -> str:
 
     names = ("output", "labels", "params", "burn_in", "path", "evaluations", "force")
     keywords = {name: getattr(arguments, name) for name in names}
-    result = report(arguments.prefixes, beta_priors=arguments.beta or OTHER_PRIORS, **keywords)
+    with narrated("writing the report"):
+        result = report(arguments.prefixes, beta_priors=arguments.beta or OTHER_PRIORS, **keywords)
     return f"{result.text}\n\nWrote the tables and figures to {result.folder}"
 
 

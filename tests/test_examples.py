@@ -4,6 +4,7 @@ import re
 import runpy
 import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -34,6 +35,7 @@ SAMPLED = {
 TOO_SLOW_TO_CONVERGE = ["cmb_class", "boss_cosmology"]
 GROWTH = ["boss_growth", "boss_calibrated"]
 ACOUSTIC = ["bao_template", "joint_probes"]
+FOR_FIT = ["shear", "kids1000", "bao_and_cmb"]
 # In tests/predictions/kinds/test_surveys.py.
 OF_SURVEYS = ["boss_eft", "boss_eft_57", "boss_patches", "cfhtlens"]
 
@@ -64,7 +66,7 @@ def test_no_example_is_left_untested():
         *GROWTH,
         *ACOUSTIC,
         *OF_SURVEYS,
-        "shear",
+        *FOR_FIT,
     }
 
 
@@ -109,6 +111,28 @@ def test_shear_example_finds_the_truth_from_25_mocks():
     assert main(["fit", "shear.yaml", "--workers", "1"]) == 0
     samples = load_chain("chains/shear").samples
     assert abs(samples.mean("S8") - 0.771) < 3 * samples.std("S8") < 0.1
+
+
+@pytest.mark.usefixtures("examples")
+def test_kids_example_fits_as_well_as_the_published_analysis(survey):
+    """Asgari et al. give a chi-square of 260.3, with 220.5 degrees of freedom."""
+    Path("kids1000").symlink_to(survey / "kids1000")
+    model = get_model("kids1000.yaml")
+    near_peak = dict.fromkeys(model.prior.params, 0.0) | {"A_IA": 0.35, "HMCode_A_baryon": 2.7}
+    near_peak |= {"omch2": 0.08, "ombh2": 0.0226, "H0": 66, "ns": 1.0}
+    quads = [
+        model.loglikes(near_peak | {"S8": x}, as_dict=True)[1]["quad_shrink"] for x in (0.77, 0.7)
+    ]
+    assert 258 < quads[0] < 270 and quads[1] > quads[0] + 10
+
+
+@pytest.mark.usefixtures("examples")
+def test_the_cmb_beside_our_bao_is_as_precise_as_planck():
+    model = get_model("bao_and_cmb.yaml")
+    truth = {"H0": 67.7, "ombh2": 0.0224, "omch2": 0.119, "logA": 3.0445, "tau": 0.055}
+    truth |= {"A_planck": 1, "alpha_shrink": 0.5}
+    right, tilted = (-2 * model.loglikes(truth | {"ns": x})[0][1] for x in (0.965, 0.975))
+    assert right == pytest.approx(390, abs=3 * 28) and tilted > right + 10
 
 
 @pytest.mark.usefixtures("examples", "needs_class")

@@ -39,4 +39,5 @@ params:
   ns: 0.9611
   mnu: 0
 
+sampler: {mcmc: {Rminus1_stop: 0.02}}
 output: chains/boss_patches

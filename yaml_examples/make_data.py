@@ -9,6 +9,7 @@ from pathlib import Path
 import camb
 import numpy as np
 import pyccl
+from planck_like import LOWEST, WIDTH, band_powers
 from scipy.linalg import toeplitz
 from scipy.special import eval_legendre, spherical_jn
 from scipy.stats import qmc
@@ -145,8 +146,25 @@ def shear(folder, rng):
     save(folder, "shear_mocks.txt", vectors[1:].reshape(25, -1), "one mock in each row")
 
 
+def planck_like(folder, rng):
+    """TT, TE and EE to l = 2500, with Planck's beam and noise on 60% of the sky."""
+    settings = camb.set_params(**COSMOLOGY, lmax=2500, lens_potential_accuracy=1)
+    spectra = camb.get_results(settings).get_cmb_power_spectra(CMB_unit="muK")["total"].T[[0, 3, 1]]
+    ell, arcmin = np.arange(spectra.shape[1]), np.pi / 10800
+    white = ell * (ell + 1) / (2 * np.pi) * np.exp((ell * 7 * arcmin) ** 2 / (8 * np.log(2)))
+    noise = np.outer((np.array([33, 0, 70]) * arcmin) ** 2, white)
+    tt, te, ee = band_powers(spectra + noise).T
+    modes = 0.6 * WIDTH * (2 * (LOWEST + WIDTH * np.arange(len(tt))) + WIDTH)
+    products = [[tt * tt, tt * te, te * te], [tt * te, (tt * ee + te * te) / 2, te * ee]]
+    covariances = (2 / modes * np.array([*products, [te * te, te * ee, ee * ee]])).T
+    draws = np.linalg.cholesky(covariances) @ rng.standard_normal((len(tt), 3, 1))
+    rows = np.hstack([band_powers(spectra) + draws[..., 0], covariances.reshape(-1, 9)])
+    save(folder, "planck_like.txt", rows, "D_l of TT, TE and EE in muK^2, then their covariance")
+
+
 if __name__ == "__main__":
     destination = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "data"
     destination.mkdir(exist_ok=True)
-    for seed, write in enumerate((paper_examples, bao, cmb, clustering, peaks, shear), start=2):
+    writers = paper_examples, bao, cmb, clustering, peaks, shear, planck_like
+    for seed, write in enumerate(writers, start=2):
         write(destination, np.random.RandomState(seed))

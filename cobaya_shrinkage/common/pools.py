@@ -32,13 +32,18 @@ def worker_pool(
     elif (workers := workers or available_cores()) == 1:
         pool = ThreadPoolExecutor(1, initializer=initializer)
     else:
-        # Forking a process that has started OpenMP or MPI can hang.
-        context = multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(workers, context, _start_worker, (initializer,))
+        pool = process_pool(workers, initializer)
     try:
         yield pool
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def process_pool(workers: int, initializer: Initializer) -> Executor:
+    """Make a pool of new processes, which end with this one."""
+    # Forking a process that has started OpenMP or MPI can hang.
+    context = multiprocessing.get_context("spawn")
+    return ProcessPoolExecutor(workers, context, _start_worker, (initializer,))
 
 
 def _start_worker(initializer: Initializer) -> None:

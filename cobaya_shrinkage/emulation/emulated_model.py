@@ -1,179 +1,181 @@
-"""A Cobaya model in which each slow part comes from a surrogate.
+"""A Cobaya model whose slow parts can be recorded in an exact call, or taken from stand-ins."""
 
-A theory that another likelihood needs stays, and computes only what that one asks for.
-"""
-
+import math
+import time
+import traceback
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from cobaya.likelihood import Likelihood
-from cobaya.model import Model
-from cobaya.theory import Provider, Theory
-from cobaya.typing import InfoDict
+from cobaya.theory import Theory
 
 from ..common.arrays import Array
-from ..common.errors import OutsideDomain
+from ..common.crashes import note_point
+from ..common.errors import OutsideDomain, listing
 from ..model.building import Instance
 from ..model.peak import Posterior
 from ..output.quiet import quiet
-from ..plugin.block import Block
-from ..plugin.evaluation.predictor import Predicted, Predictor
 from ..plugin.internals.dependencies import in_order_of_calls
-from ..plugin.internals.states import forget_states
-from ..plugin.likelihood import ShrinkageLikelihood
+from ..plugin.internals.states import State, forget_states
 from ..predictions.base.kind import Tabulation
-from .slow_parts import DERIVED, Call, SlowParts, theories_with_outputs
+from .slow_parts import DERIVED, SlowParts, slow_step
 
 # From a part's variables to its table, or to None where the likelihood is to be zero.
-TableFunction = Callable[[Array], Tabulation | None]
+StandIn = Callable[[Array], Tabulation | None]
 
 
-class _EmulatedPart(Theory):
-    """This theory provides one part's table, and the derived parameters that are in it."""
-
-    table_at: TableFunction
-
-    def __init__(self, name: str, variables: Sequence[str], outputs: Sequence[str]) -> None:
-        self.product = "emulated_" + name
-        lists = {"input_params": list(map(_alias, variables)), "output_params": list(outputs)}
-        super().__init__({**lists, "provides": list(outputs), "stop_at_error": True}, self.product)
-        self._aliases = lists["input_params"]
-
-    def get_can_provide(self) -> list[str]:
-        return [self.product]
-
-    def calculate(self, state: InfoDict, want_derived: bool = True, **params: float) -> bool:
-        table = state[self.product] = self.table_at(np.array([params[x] for x in self._aliases]))
-        if table is not None and self.output_params:
-            state["derived"] = {name: table[name].tolist() for name in self.output_params}
-        return table is not None
+class OutOfCalls(BaseException):
+    """The calls that --max-calls allows are spent. Cobaya would swallow a plain Exception."""
 
 
-class _Emulated(ShrinkageLikelihood):
-    """This goes before the user's own class, and shares the exact likelihood's `Setup`."""
+@dataclass(frozen=True)
+class Call:
+    """This is what the exact model gives at `point`, which has every sampled parameter.
 
-    _exact: ShrinkageLikelihood
-    _rough: bool
+    `tables` has one for each slow part. It is empty where the likelihood is zero, and where the
+    model raised the `error`.
+    """
 
-    get_requirements = ShrinkageLikelihood.get_requirements
-
-    def get_helper_theories(self) -> InfoDict:
-        return {}
-
-    def initialize_with_provider(self, provider: Provider) -> None:
-        Likelihood.initialize_with_provider(self, provider)
-
-    def _make_predictor(self, block: Block) -> Predictor:
-        return _EmulatedPredictor(self, block, self._exact._predictor.setup)
-
-
-class _EmulatedPredictor(Predictor):
-    """This takes its table from an `_EmulatedPart`."""
-
-    def requirements(self) -> dict[str, object]:
-        return {"emulated_" + self.likelihood.get_name(): None}
-
-    def table(self, params: Mapping[str, float]) -> Tabulation:
-        return self.likelihood.provider.get_result("emulated_" + self.likelihood.get_name())
-
-    def _predict(self, params: Mapping[str, float]) -> Predicted:
-        """A rough table may be unphysical, such as a negative spectrum under a root."""
-        if not self.likelihood._rough:
-            return super()._predict(params)
-        try:
-            with np.errstate(all="ignore"):
-                predicted = super()._predict(params)
-        except (ValueError, np.linalg.LinAlgError):
-            raise OutsideDomain from None
-        return predicted if predicted and np.abs(predicted[0]).max() < 1e100 else None
+    point: Array
+    log_like: float
+    tables: dict[str, Tabulation]
+    seconds: float = 0.0
+    error: str = ""
 
 
 class EmulatedModel:
-    """This is a copy of the exact model, whose slow parts come from the functions given to `use`.
+    """This takes over a model, which stays exact until `use` gives it stand-ins for its parts.
 
-    If it is `rough`, a table that makes no sense gives zero likelihood and no error. `columns` has
-    the places of each part's variables among the sampled parameters, and `slow` has them all.
+    `columns` has the places of each part's variables among the sampled parameters, and `slow` has
+    them all. `on_exact_call` is called before each calculation of the slowest component.
     """
 
-    def __init__(self, exact: Sequence[Instance], parts: SlowParts, rough: bool = True) -> None:
-        original = exact[0].model
-        names = [name for name in parts if name != DERIVED]
-        replaced = theories_with_outputs(original, names) if DERIVED in parts else []
-        outputs = [name for theory in replaced for name in theory.output_params]
-        self._theories = {
-            name: _EmulatedPart(name, variables, outputs if name == DERIVED else [])
-            for name, variables in parts.items()
-        }
-        info = original.info()
-        theories = _without_outputs(info.get("theory") or {}, original, outputs)
-        theories |= {each.product: {"external": each} for each in self._theories.values()}
-        # A sampled parameter may be dropped, and then reaches no theory under its own name.
-        for name in {name for variables in parts.values() for name in variables}:
-            info["params"][_alias(name)] = {"value": f"lambda {name}: {name}", "derived": False}
-        for name in names:
-            likelihood = original.likelihood[name]
-            members = {"_exact": likelihood, "_rough": rough}
-            bases = (_Emulated, type(likelihood))
-            info["likelihood"][name].pop("class", None)
-            info["likelihood"][name]["external"] = type("Emulated", bases, members)
-        with quiet():
-            self.model = Model(
-                info["params"],
-                info["likelihood"],
-                info.get("prior"),
-                theories,
-                packages_path=info.get("packages_path"),
-                allow_renames=False,
-                skip_unused_theories=True,
-            )
+    def __init__(self, instances: Sequence[Instance]) -> None:
+        self.instances, self.model = instances, instances[0].model
         self.posterior = Posterior(self.model)
-        self.instances = [Instance(self.model, self.model.likelihood[each.name]) for each in exact]
-        self._emulated = [self.model.likelihood[name] for name in names]
-        self.columns = {
-            name: list(map(self.model.prior.params.index, parts[name])) for name in parts
-        }
+        self.on_exact_call: Callable[[], None] = lambda: None
+        self._stand_ins: Mapping[str, StandIn] = {}
+        self._latest: dict[str, tuple[list[float], Tabulation | None]] = {}
+        self._components = {each.get_name(): each for each in in_order_of_calls(self.model)}
+        for each in self._components.values():
+            each.calculate = partial(self._calculate, each, each.calculate)
+        self._required = {x: set(x.input_params_extra) for x in self._components.values()}
+        self.set_parts(SlowParts())
+
+    def set_parts(self, parts: SlowParts) -> None:
+        """Say which parts are slow."""
+        names = self.model.prior.params
+        self.parts = parts
+        self.columns = {part: [*map(names.index, own)] for part, own in parts.variables.items()}
         self.slow = sorted({i for columns in self.columns.values() for i in columns})
 
-    @property
-    def needs_theory(self) -> bool:
-        """This is true if other likelihoods still need one of the input's theories."""
-        used = set(in_order_of_calls(self.model)) - set(self._theories.values())
-        return any(theory in used for theory in self.model.theory.values())
-
-    def use(self, functions: Mapping[str, TableFunction]) -> None:
-        """Take each part's table from its function from now on."""
-        for name, function in functions.items():
-            self._theories[name].table_at = function
-        for component in (*self._theories.values(), *self.model.likelihood.values()):
+    def use(self, stand_ins: Mapping[str, StandIn]) -> None:
+        """Take each part's table from its stand-in from now on. With none, be exact again."""
+        if not stand_ins and not self._stand_ins:
+            return
+        self._stand_ins, self._latest = stand_ins, {}
+        for component in {x for moved in self.model.sampled_dependence.values() for x in moved}:
             forget_states(component)
-        for likelihood in self._emulated:
-            likelihood._predictor.predictions.recent.clear()
+        for each in self.instances:
+            is_emulated = each.name in stand_ins
+            each.predictor.stand_in = partial(self._table, each.name) if is_emulated else None
+            each.predictor.forget()
+        # Cobaya fetches the parameters that a component requires, even if it then does nothing.
+        idle = [slow_step(each) for each in self.instances if each.name in stand_ins]
+        idle += [self._components[name] for name in self.parts.replaced if stand_ins]
+        for component, required in self._required.items():
+            component.input_params_extra.clear()
+            component.input_params_extra.update(() if component in idle else required)
 
     def use_tables(self, tables: Mapping[str, Tabulation]) -> None:
         """Use these same tables at every point."""
         self.use({name: lambda _, table=table: table for name, table in tables.items()})  # type: ignore[misc]
 
     def log_like(self, point: Array) -> float:
-        """Give ln L at an array of all sampled parameters."""
-        return float(self.model.loglike(point, return_derived=False))
+        """Give ln L at an array of all sampled parameters, within the prior."""
+        return self.posterior(point) - self.posterior.log_prior(point)
 
-    def reproduces(self, call: Call, tolerance: float) -> bool:
-        """Say whether the tables of an exact call give its ln L again."""
-        self.use_tables(call.tables)
+    def exact_call(self, point: Array) -> Call:
+        """Evaluate the exact likelihoods at a point, whatever stands in for them otherwise."""
+        stand_ins, began = self._stand_ins, time.perf_counter()
+        self.use({})
+        for each in self.instances:
+            each.predictor.forget()
         try:
-            return abs(self.log_like(call.point) - call.log_like) < tolerance
-        except Exception:  # a subclass may read the theory outside its `predict`
+            with quiet():
+                log_like = float(self.model.loglikes(self.posterior.wrapped(point))[0].sum())
+            seconds = time.perf_counter() - began
+            return Call(point, log_like, self.tables() if log_like > -math.inf else {}, seconds)
+        except Exception as error:  # the user's code, at a point that no chain may have met
+            return Call(point, -math.inf, {}, error=self._described(error, point))
+        finally:
+            self.use(stand_ins)
+
+    def tables(self) -> dict[str, Tabulation]:
+        """Give the table of each part at the point that the exact model evaluated last."""
+        parts, components = self.parts, self._components
+        tables = {
+            each.name: {key: np.array(x, float) for key, x in each.predictor.last_table.items()}
+            for each in self.instances
+            if each.name in self.columns
+        }
+        for name, products in parts.products.items():
+            tables[name] = products.table_of(components[name].current_state)
+        if DERIVED in self.columns:
+            tables[DERIVED] = {
+                name: np.array(component.current_derived[name], dtype=float)
+                for component in map(components.__getitem__, parts.replaced)
+                for name in component.output_params
+            }
+        return tables
+
+    def _table(self, part: str) -> Tabulation:
+        sampled = self.model.parameterization.sampled_params()
+        values = [sampled[name] for name in self.parts.variables[part]]
+        if self._latest.get(part, (None,))[0] != values:
+            self._latest[part] = values, self._stand_ins[part](np.array(values))
+        if (table := self._latest[part][1]) is None:
+            raise OutsideDomain
+        return table
+
+    def _calculate(
+        self,
+        component: Theory,
+        exact: Callable[..., bool | None],
+        state: State,
+        want_derived: bool = True,
+        **params: float,
+    ) -> bool | None:
+        """This takes the place of each component's `calculate`."""
+        name = component.get_name()
+        if not self._stand_ins:
+            if name == self.parts.slowest:
+                self.on_exact_call()
+            note_point(self.model.parameterization.sampled_params())
+            try:
+                return exact(state, want_derived, **params)
+            finally:
+                note_point({})
+        if name not in self.parts.replaced:
+            return exact(state, want_derived, **params)
+        try:
+            if name in self.parts.products:
+                state.update(self.parts.products[name].state_of(self._table(name)))
+            if want_derived and component.output_params:
+                derived = self._table(DERIVED)
+                state["derived"] = {key: derived[key].tolist() for key in component.output_params}
+        except OutsideDomain:
             return False
+        return True
 
-
-def _without_outputs(theories: InfoDict, model: Model, outputs: Sequence[str]) -> InfoDict:
-    """Take these derived parameters out of the theories' blocks, as a surrogate gives them."""
-    for name, block in theories.items():
-        block["output_params"] = [x for x in block.get("output_params", []) if x not in outputs]
-        if declared := getattr(model.theory[name], "params", None):
-            block["params"] = {x: entry for x, entry in declared.items() if x not in outputs}
-    return theories
-
-
-def _alias(name: str) -> str:
-    return f"emulated__{name}"
+    def _described(self, error: Exception, point: Array) -> str:
+        values = (
+            f"{name} = {x:.6g}" for name, x in zip(self.model.prior.params, point, strict=True)
+        )
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return (
+            f"The model failed at {listing(values, 30)} with {error!r}, in line {place.lineno} of "
+            f"{place.filename}. `fit` also calls it in the far tails: narrow the priors to where "
+            "it runs, or raise `cobaya_shrinkage.OutsideDomain` there."
+        )

@@ -1,4 +1,4 @@
-"""A table as a polynomial of the sampled parameters, within the region where it was trained."""
+"""A table as a smooth function of the sampled parameters, fitted to exact calls."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,137 +8,159 @@ from functools import cached_property
 import numpy as np
 
 from ..common.arrays import Array
-from ..numerics.polynomial import Polynomial, fit_polynomial
+from ..numerics.gaussian_process import GaussianProcess, fit_process, likeliest_kernel
+from ..numerics.polynomial import fit_polynomial
+from ..numerics.regions import Region, nearest_turn, thinned
 from ..predictions.base.kind import Tabulation
 
-# The likelihood is zero this far outside the trained region, where a polynomial may do anything.
+# The likelihood is zero this far outside the trained region, where a surrogate may do anything.
 _WALL = 1.5
+# A principal component is dropped if it varies this much less than the first.
+_NEGLIGIBLE = 3e-5
+_MOST_COMPONENTS = 100
+# A logarithm must lower the error by this factor, or it may have won by chance.
+_WORTHWHILE = 0.95
+_MOST_ENTRIES_FOR_CHOICES = 300
 
 
 @dataclass(frozen=True)
-class Region:
-    """This ellipsoid has the points within `reach` standard deviations of `centre`."""
+class Encoding:
+    """A table is `centre + components @ basis`, flattened.
 
-    centre: Array
-    whitener: Array
-    reach: float = math.inf
-
-    @classmethod
-    def around(cls, points: Array) -> "Region":
-        """Give an unbounded region with the mean and covariance of these points."""
-        deviations = points.std(axis=0)
-        correlation = np.atleast_2d(np.corrcoef(points.T)) + 1e-9 * np.eye(len(deviations))
-        whitener = np.linalg.inv(np.linalg.cholesky(correlation)).T / deviations[:, None]
-        return cls(points.mean(axis=0), whitener)
-
-    def whiten(self, points: Array) -> Array:
-        """Give the coordinates in which the ellipsoid is a sphere around the origin."""
-        return (points - self.centre) @ self.whitener
-
-    def radii(self, points: Array) -> Array:
-        """Give each point's distance from the centre, in standard deviations."""
-        whitened = self.whiten(points)
-        return np.sqrt((whitened * whitened).sum(axis=-1))
-
-
-@dataclass(frozen=True)
-class Surrogate:
-    """This polynomial stands in for one slow part's table, within `region`.
-
-    It takes the logarithms of `log_inputs` and the other inputs as they are, whitened by `frame`.
-    Where `signs` is not 0, it gives the logarithm of an entry times that sign.
+    Where `signs` is not 0, that is the logarithm of an entry times its sign.
     """
 
     shapes: Mapping[str, tuple[int, ...]]
-    polynomial: Polynomial
-    log_inputs: Array
-    frame: Region
     signs: Array
-    region: Region
+    centre: Array
+    basis: Array
 
-    def __call__(self, point: Array) -> Tabulation | None:
-        """Give the table at a point, or None far outside the trained region."""
-        if self.region.radii(point) > _WALL * self.region.reach:
-            return None
-        values = self.polynomial(self.frame.whiten(_logarithms(point, self.log_inputs)))
-        logged = self._logged_entries
+    def table(self, components: Array) -> Tabulation:
+        """Give the table that has these components."""
+        values, logged = self.centre + components @ self.basis, self._logged_entries
         values[logged] = self.signs[logged] * np.exp(np.minimum(values[logged], 300))
-        return unflatten(values, self.shapes)
-
-    def reaching(self, reach: float) -> "Surrogate":
-        """Give the same polynomial, trusted out to this many standard deviations."""
-        return replace(self, region=replace(self.region, reach=reach))
-
-    @classmethod
-    def fitted(
-        cls, points: Array, tables: Sequence[Tabulation], degree: int, log_inputs: Array, logs: bool
-    ) -> tuple["Surrogate", Array] | None:
-        """Fit the tables, and also give each one as the fit to the others predicts it.
-
-        Under `logs`, an entry of one sign is fitted in its logarithm where that does better. The
-        result is None if the points are too few.
-        """
-        values = np.array([flatten(table) for table in tables])
-        inputs = _logarithms(points, log_inputs)
-        frame = Region.around(inputs)
-        whitened = frame.whiten(inputs)
-        signs = _signs(values) if logs else np.zeros(values.shape[1])
-        plain = fit_polynomial(whitened, values, degree)
-        other = fit_polynomial(whitened, _logged(values, signs), degree) if logs else plain
-        if plain is None or other is None:
-            return None
-        held_out = values - plain.held_out
-        with np.errstate(over="ignore", invalid="ignore"):
-            from_logs = values * np.exp(-other.held_out)
-            errors = [np.abs(each - values).mean(axis=0) for each in (from_logs, held_out)]
-        signs = signs * (errors[0] < errors[1])
-        coefficients = np.where(signs, other.polynomial.coefficients, plain.polynomial.coefficients)
-        polynomial = replace(plain.polynomial, coefficients=coefficients)
-        anywhere = Region(points[0], np.eye(len(points[0])))
-        surrogate = cls(shapes_of(tables[0]), polynomial, log_inputs, frame, signs, anywhere)
-        return surrogate, np.where(signs, from_logs, held_out)
-
-    @classmethod
-    def tangent(
-        cls, point: Array, table: Tabulation, steps: Array, shifted: Sequence[Tabulation]
-    ) -> "Surrogate":
-        """Give the tangent at `point`, from the tables one step away in each variable."""
-        tables, size = [table, *shifted], len(point)
-        # An array that is all of one sign is taken to keep it.
-        signs = flatten({key: _sign_of_all([each[key] for each in tables]) for key in table})
-        values = _logged(np.array([flatten(each) for each in tables]), signs)
-        coefficients = np.vstack([values[0], values[1:] - values[0]])
-        powers = np.vstack([np.zeros(size, int), np.eye(size, dtype=int)])
-        polynomial = Polynomial(point, steps, powers, coefficients)
-        frame = Region(np.zeros(size), np.eye(size))
-        return cls(shapes_of(table), polynomial, np.zeros(size, bool), frame, signs, frame)
-
-    def arrays(self) -> dict[str, Array]:
-        """Give all that `from_arrays` needs, for an archive."""
-        parts = {"polynomial": self.polynomial, "frame": self.frame, "region": self.region}
-        arrays = {f"{k}.{name}": x for k, part in parts.items() for name, x in vars(part).items()}
-        arrays |= {f"shape.{key}": np.array(shape, dtype=int) for key, shape in self.shapes.items()}
-        return {**arrays, "log_inputs": self.log_inputs, "signs": self.signs}
-
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array]) -> "Surrogate":
-        """Restore a surrogate from its `arrays`."""
-
-        def under(prefix: str) -> dict:
-            return {k.removeprefix(prefix): x for k, x in arrays.items() if k.startswith(prefix)}
-
-        return cls(
-            {key: tuple(shape.tolist()) for key, shape in under("shape.").items()},
-            Polynomial(**under("polynomial.")),
-            arrays["log_inputs"],
-            Region(**under("frame.")),
-            arrays["signs"],
-            Region(**under("region.")),
-        )
+        table, start = {}, 0
+        for key, shape in self.shapes.items():
+            end = start + math.prod(shape)
+            table[key], start = values[start:end].reshape(shape), end
+        return table
 
     @cached_property
     def _logged_entries(self) -> Array:
         return np.flatnonzero(self.signs)
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """This is linear in the variables around `point`. Its basis has a row for each one's slope."""
+
+    point: Array
+    periods: Array
+    encoding: Encoding
+
+    @classmethod
+    def of(
+        cls, point: Array, periods: Array, steps: Array, tables: Sequence[Tabulation]
+    ) -> "Tangent":
+        """Take the table at `point`, followed by those one step away in each variable."""
+        # An array that is all of one sign is taken to keep it.
+        signs = {
+            key: np.full(np.shape(first), _signs(np.ravel([table[key] for table in tables])))
+            for key, first in tables[0].items()
+        }
+        values = _logged(np.array([flatten(table) for table in tables]), flatten(signs))
+        slopes = (values[1:] - values[0]) / steps[:, None]
+        return cls(point, periods, Encoding(shapes_of(signs), flatten(signs), values[0], slopes))
+
+    def __call__(self, point: Array) -> Tabulation:
+        """Give the table at a point."""
+        return self.encoding.table(nearest_turn(point, self.point, self.periods) - self.point)
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    """This Gaussian process gives the principal components of one table, within `region`.
+
+    It takes the logarithms of `log_inputs` and the other variables as they are, scaled by `frame`.
+    `exact` has the components at each call, and `held_out` their errors when that is left out.
+    """
+
+    encoding: Encoding
+    log_inputs: Array
+    frame: Region
+    region: Region
+    exact: Array
+    process: GaussianProcess
+    held_out: Array
+
+    @classmethod
+    def fitted(
+        cls, points: Array, tables: Sequence[Tabulation], region: Region, is_positive: Array
+    ) -> "Surrogate":
+        """Fit the tables at `points`. Positive variables may be taken in their logarithm."""
+        points = nearest_turn(points, region.centre, region.periods)
+        values = np.array([flatten(table) for table in tables])
+        log_inputs, signs = _logarithms_to_take(points, values, is_positive)
+        inputs, values = _logged(points, log_inputs), _logged(values, signs)
+        # A circle is cut opposite the region's centre, wherever the calls lie.
+        centre = np.where(np.isfinite(region.periods), region.centre, inputs.mean(axis=0))
+        scales = inputs.std(axis=0)
+        frame = Region(centre, np.diag(1 / np.where(scales, scales, 1)), region.periods)
+        inputs = frame.whiten(inputs)
+        # A theory may give NaN for a derived parameter, which then stays in its own entry.
+        mean, sizes = values.mean(axis=0), _sizes(values, signs)
+        exact, directions = _principal_components(np.nan_to_num((values - mean) / sizes))
+        encoding = Encoding(shapes_of(tables[0]), signs, mean, directions * sizes)
+        fit = fit_process(likeliest_kernel(inputs, exact), inputs, exact)
+        return cls(encoding, log_inputs, frame, region, exact, *fit)
+
+    def __call__(self, point: Array) -> Tabulation:
+        """Give the table at a point."""
+        return self.encoding.table(self.components(point))
+
+    def components(self, point: Array) -> Array:
+        """Give the table's principal components at a point."""
+        return self.process(self.frame.whiten(_logged(point, self.log_inputs)))
+
+    def erring(self, point: Array, call: int) -> Tabulation:
+        """Give the table at a point, with the error that it has at a call which is left out."""
+        return self.encoding.table(self.components(point) - self.held_out[call])
+
+    def refitted(self, weights: Array) -> "Surrogate":
+        """Choose the kernel again, for the sums of components with each column of `weights`."""
+        inputs = self.process.points
+        kernel = likeliest_kernel(inputs, self.exact @ weights)
+        process, held_out = fit_process(kernel, inputs, self.exact)
+        return replace(self, process=process, held_out=held_out)
+
+    def reaching(self, reach: float) -> "Surrogate":
+        """Give the same function, trusted out to this many standard deviations."""
+        return replace(self, region=replace(self.region, reach=reach))
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    """This has a surrogate around each peak of the posterior, and gives None far from them all."""
+
+    surrogates: Sequence[Surrogate]
+
+    def __call__(self, point: Array) -> Tabulation | None:
+        """Give the table from the surrogate whose region is densest at the point."""
+        chosen, least = None, math.inf
+        for each in self.surrogates:
+            radius = each.region.radii(point)
+            rarity = radius**2 / 2 + each.region.log_volume
+            if radius < _WALL * each.region.reach and rarity < least:
+                chosen, least = each, rarity
+        return chosen(point) if chosen else None
+
+    def depths(self, points: Array) -> Array:
+        """Give how far out each point lies in the nearest region, whose edge is at 1."""
+        return np.min([x.region.radii(points) / x.region.reach for x in self.surrogates], axis=0)
+
+    def everywhere(self) -> "Piecewise":
+        """Give the same function without its edge."""
+        return Piecewise([each.reaching(math.inf) for each in self.surrogates])
 
 
 def shapes_of(table: Tabulation) -> dict[str, tuple[int, ...]]:
@@ -151,27 +173,54 @@ def flatten(table: Tabulation) -> Array:
     return np.concatenate([np.ravel(values) for values in table.values()])
 
 
-def unflatten(values: Array, shapes: Mapping[str, tuple[int, ...]]) -> Tabulation:
-    """Split a vector into a table whose arrays have these shapes."""
-    table, start = {}, 0
-    for key, shape in shapes.items():
-        end = start + math.prod(shape)
-        table[key], start = values[start:end].reshape(shape), end
-    return table
+def _principal_components(values: Array) -> tuple[Array, Array]:
+    """Give each row's components, and the direction of each component."""
+    left, lengths, directions = np.linalg.svd(values, full_matrices=False)
+    count = np.clip((lengths > _NEGLIGIBLE * lengths[0]).sum(), 1, _MOST_COMPONENTS)
+    return left[:, :count] * lengths[:count], directions[:count]
 
 
-def _logarithms(points: Array, chosen: Array) -> Array:
-    return _logged(points, chosen) if chosen.any() else points
+def _logarithms_to_take(points: Array, values: Array, is_positive: Array) -> tuple[Array, Array]:
+    """Choose the variables and the signed entries in whose logarithms a quadratic does best."""
+    count, size = points.shape
+    degree = 2 if count > 1.3 * math.comb(size + 2, 2) else 1
+
+    def errors(log_inputs: Array, columns: Array) -> tuple[Array, Array]:
+        """Give each entry's least relative error, and its sign if that is in its logarithm."""
+        inputs, signs = _logged(points, log_inputs), _signs(columns)
+        plain, logged = (fit_polynomial(inputs, _logged(columns, s), degree) for s in (0, signs))
+        if plain is None or logged is None:
+            return np.full(columns.shape[1], np.inf), signs
+        with np.errstate(over="ignore", invalid="ignore"):
+            misses = plain.held_out, columns * np.expm1(-logged.held_out)
+            # Relative to each call's own value, or the largest would decide alone.
+            sizes = np.abs(columns) + 0.1 * _sizes(columns, 0)
+            as_is, in_logs = (np.abs(each / sizes).mean(axis=0) for each in misses)
+        signs = signs * (in_logs < as_is)
+        return np.where(signs, in_logs, as_is), signs
+
+    some = thinned(values.T, _MOST_ENTRIES_FOR_CHOICES).T
+    chosen = np.zeros(size, dtype=bool)
+    least = np.nansum(errors(chosen, some)[0])
+    for i in np.flatnonzero(is_positive):
+        trial = chosen | (np.arange(size) == i)
+        if (error := np.nansum(errors(trial, some)[0])) < _WORTHWHILE * least:
+            chosen, least = trial, error
+    return chosen, errors(chosen, values)[1]
+
+
+def _sizes(values: Array, signs: Array | int) -> Array:
+    """Give what turns a change of each entry into a relative one."""
+    rms = np.sqrt((values * values).mean(axis=0))
+    return np.where((signs != 0) | ~(rms > 0), 1.0, rms)
 
 
 def _signs(values: Array) -> Array:
     return np.asarray((values > 0).all(axis=0) * 1.0 - (values < 0).all(axis=0))
 
 
-def _sign_of_all(arrays: Sequence[Array]) -> Array:
-    return np.full(np.shape(arrays[0]), _signs(np.ravel(arrays)))
-
-
-def _logged(values: Array, signs: Array) -> Array:
+def _logged(values: Array, signs: Array | int) -> Array:
     """Take ln(sign * value) wherever the sign is not 0."""
+    if not np.any(signs):
+        return values
     return np.where(signs, np.log(np.where(signs, signs * values, 1.0)), values)

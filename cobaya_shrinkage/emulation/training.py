@@ -1,78 +1,60 @@
-"""Surrogates over the posterior: where to call the theory, and which polynomial to fit."""
+"""Surrogates over one peak of the posterior: where to call the theory, and how good the fit is."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.errors import InputError
-from ..numerics.polynomial import Scored, search_degree
-from .emulated_model import EmulatedModel
-from .exact_calls import ExactCalls
-from .slow_parts import DERIVED, Call
-from .surrogate import Region, Surrogate, flatten, shapes_of, unflatten
+from ..numerics.regions import Region, contiguous, thinned
+from .emulated_model import Call, EmulatedModel
+from .slow_parts import DERIVED
+from .surrogate import Surrogate
 
-# The calls are spread this much wider than the posterior, so that its tails lie among them.
+# The calls are spread up to this much wider than the posterior, so that its tails lie among them.
 _SPREAD = 1.6
 # Where a posterior fills a corner of its prior, no call can lie beyond it.
 _MARGIN = 1.15
-# With fewer, a polynomial swings between the calls.
-_CALLS_FOR_EACH_TERM = 1.5
-_MOST_SCORED_CALLS = 48
-# A further term or logarithm must lower the error by this factor, or it may have won by chance.
-_WORTHWHILE = 0.95
-Score = Callable[[Array], float]
+_POINTS_FOR_RELEVANCE, _MOST_HELD_OUT = 6, 150
+# The components are relative changes of a table.
+_RELATIVE_STEP = 1e-5
+Surrogates = Mapping[str, Surrogate]
 
 
 def first_count(emulated: EmulatedModel) -> int:
-    """Give the calls to start with: enough for a cubic, or in many variables for a quadratic."""
-    k = max(map(len, emulated.columns.values()))
-    return max(12, 2 * math.comb(k + 3, 3) if k <= 4 else round(1.6 * math.comb(k + 2, 2)))
-
-
-def thinned(points: Array, most: int) -> Array:
-    """Give evenly spaced rows, no more than `most` of them."""
-    return points[:: 1 + len(points) // most]
+    """Give the calls to start with: twice the terms of a quadratic, and a few more."""
+    return 6 + 2 * math.comb(max(map(len, emulated.columns.values())) + 2, 2)
 
 
 def calls_near(draws: Array, emulated: EmulatedModel, calls: Sequence[Call]) -> list[Call]:
     """Give the successful calls that lie close enough to the posterior's `draws` to train on."""
     slow = emulated.slow
-    region = Region.around(draws[:, slow])
+    region = Region.around(draws[:, slow], emulated.posterior.periods[slow])
     limit = 1.1 * _SPREAD * region.radii(draws[:, slow]).max()
-    return [c for c in calls if c.tables and region.radii(c.point[slow]) <= limit]
+    return [call for call in calls if call.tables and region.radii(call.point[slow]) <= limit]
 
 
-def train(
-    calls: ExactCalls, emulated: EmulatedModel, draws: Array, count: int, rng: np.random.Generator
-) -> dict[str, Surrogate]:
-    """Fit each part on `count` calls around the posterior's `draws`, or as many as are left."""
-    near = calls_near(draws, emulated, calls.known)
-    lacking = min(count - len(near), calls.left)
-    if lacking > 0:
-        calls.at(_design(draws, emulated, near, lacking, rng), "training")
-    near = calls_near(draws, emulated, calls.known)
-    return {name: _surrogate(name, emulated, near, draws) for name in emulated.columns}
-
-
-def _design(
+def design(
     draws: Array,
     emulated: EmulatedModel,
     near: Sequence[Call],
     count: int,
     rng: np.random.Generator,
 ) -> list[Array]:
-    """A third fill the largest gaps, which are mostly at the rim; the rest follow the posterior."""
-    slow = emulated.slow
-    region = Region.around(draws[:, slow])
+    """Choose `count` points to call, beside those of the calls that are `near` already.
+
+    A third fill the largest gaps, which are mostly at the rim; the rest follow the posterior.
+    """
+    slow, posterior = emulated.slow, emulated.posterior
+    draws = contiguous(draws, posterior.periods)
+    region = Region.around(draws[:, slow], posterior.periods[slow])
     candidates = rng.permutation(np.unique(draws, axis=0))
-    mean = draws.mean(axis=0)
-    wide = np.clip(mean + _SPREAD * (candidates - mean), *emulated.posterior.bounds.T)
+    mean, spreads = draws.mean(axis=0), rng.uniform(1, _SPREAD, (len(candidates), 1))
+    wide = candidates.copy()
+    wide[:, slow] = np.clip(mean + spreads * (candidates - mean), *posterior.bounds.T)[:, slow]
     # What an external prior excludes, the theory may not survive.
-    allowed = np.isfinite([emulated.model.logprior(point) for point in wide])
+    allowed = np.isfinite([posterior.log_prior(point) for point in wide])
     candidates = np.where(allowed[:, None], wide, candidates)
     whitened = region.whiten(candidates[:, slow])
     chosen = list(range(min(count - count // 3, len(candidates))))
@@ -81,70 +63,94 @@ def _design(
     while len(chosen) < count and gaps.max() > 0:
         chosen.append(int(gaps.argmax()))
         gaps = np.minimum(gaps, np.linalg.norm(whitened - whitened[chosen[-1]], axis=1))
-    return list(candidates[chosen])
+    return [point for point in candidates[chosen] if np.isfinite(posterior.log_prior(point))]
 
 
-def _surrogate(name: str, emulated: EmulatedModel, near: Sequence[Call], draws: Array) -> Surrogate:
-    """Choose the degree and the logarithms that do best on calls which are left out in turn."""
-    columns = emulated.columns[name]
-    points, tables = np.array([c.point[columns] for c in near]), [c.tables[name] for c in near]
-    region = Region.around(draws[:, columns])
-
-    def attempt(degree: int, log_inputs: Array, logs: bool) -> Scored[Surrogate] | None:
-        terms = math.comb(len(columns) + degree, degree)
-        if degree > 1 and _CALLS_FOR_EACH_TERM * terms > len(near):
-            return None
-        fit = Surrogate.fitted(points, tables, degree, log_inputs, logs)
-        return None if fit is None else Scored(fit[0], score(fit[1]))
-
-    def attempts(log_inputs: Array, degree: int) -> list[Scored[Surrogate] | None]:
-        return [attempt(degree, log_inputs, logs) for logs in (False, True)]
-
-    best = None
-    plain = np.zeros(len(columns), dtype=bool)
-    if len(near) > len(columns) + 2:
-        radii = region.radii(points)
-        inner = np.argsort(radii)[: max(len(near) * 2 // 3, 4)]
-        score = _score(name, emulated, near, thinned(inner, _MOST_SCORED_CALLS))
-        best = search_degree(partial(attempts, plain), _WORTHWHILE)
-    if best is None:
-        raise InputError(
-            f"{len(near)} exact calls near the posterior are too few to emulate {len(columns)} "
-            "parameters. Raise --max-calls, or sample the exact model with --exact."
-        )
-    is_positive = emulated.posterior.bounds[columns, 0] > 0
-    for i in np.flatnonzero(is_positive):
-        log_inputs = best.fit.log_inputs | (np.arange(len(plain)) == i)
-        other = attempt(best.fit.polynomial.degree, log_inputs, bool(best.fit.signs.any()))
-        if other is not None and other.beats(best, _WORTHWHILE):
-            best = other
-    if best.fit.log_inputs.any():
-        best = search_degree(partial(attempts, best.fit.log_inputs), _WORTHWHILE, best) or best
-    reach = min(_MARGIN * radii.max(), _SPREAD * region.radii(draws[:, columns]).max())
-    return replace(best.fit, region=replace(region, reach=reach))
+def rough_surrogates(emulated: EmulatedModel, calls: Sequence[Call], around: Array) -> Surrogates:
+    """Fit each part to these calls, with no regard to which of its entries matter."""
+    return {name: _fitted(name, emulated, calls, around) for name in emulated.columns}
 
 
-def _score(name: str, emulated: EmulatedModel, near: Sequence[Call], rows: Array) -> Score:
-    """Give the function that scores held-out tables of the calls in these `rows`.
+def train(emulated: EmulatedModel, near: Sequence[Call], draws: Array) -> Surrogates:
+    """Fit each part to the calls `near` the posterior's `draws`, for the least error in ln L."""
+    surrogates = dict(rough_surrogates(emulated, near, draws))
+    for name, rough in surrogates.items():
+        columns = emulated.columns[name]
+        if name != DERIVED:
+            points = thinned(draws, _POINTS_FOR_RELEVANCE)
+            slopes = _slopes_of_log_like(name, emulated, surrogates, points)
+            rough = rough.refitted(slopes)
+        furthest_call = rough.region.radii(np.array([call.point[columns] for call in near])).max()
+        furthest_draw = rough.region.radii(draws[:, columns]).max()
+        surrogates[name] = rough.reaching(min(_MARGIN * furthest_call, _SPREAD * furthest_draw))
+    return surrogates
 
-    The score is their error in ln L, or the worst relative to a derived parameter's scatter.
+
+def held_out_scatter(
+    emulated: EmulatedModel, surrogates: Surrogates, near: Sequence[Call], draws: Array
+) -> float:
+    """Estimate the scatter in ln L over the posterior, with no further call.
+
+    The error of the tables at each call, when that is left out, is applied at one of the `draws`.
+    The outer calls are passed over, since the others can only extrapolate to them.
     """
-    calls = [near[i] for i in rows]
-    exact = np.array([flatten(call.tables[name]) for call in calls])
-    if name == DERIVED:
-        scales = exact.std(axis=0) + 1e-6 * np.abs(exact).max(axis=0) + np.finfo(float).tiny
-        return lambda held_out: np.nanmax([0, *(held_out[rows] - exact).std(axis=0) / scales])
-    shapes = shapes_of(calls[0].tables[name])
+    slow = emulated.slow
+    region = Region.around(draws[:, slow], emulated.posterior.periods[slow])
+    radii = region.radii(np.array([call.point[slow] for call in near]))
+    typical = np.quantile(region.radii(draws[:, slow]), 0.95)
+    inner = np.argsort(radii)[: max((radii < typical).sum(), len(near) // 2)]
+    inner = thinned(inner, _MOST_HELD_OUT)
+    errors = []
+    for call, point in zip(inner, thinned(draws, len(inner)), strict=False):
+        emulated.use(surrogates)
+        right = emulated.posterior(point)
+        emulated.use({name: partial(each.erring, call=call) for name, each in surrogates.items()})
+        errors.append(emulated.posterior(point) - right if np.isfinite(right) else 0.0)
+    return float(np.sqrt(np.mean(np.clip(errors, -1e3, 1e3) ** 2)))
 
-    def log_like(call: Call, values: Array) -> float:
-        emulated.use_tables({**call.tables, name: unflatten(values, shapes)})
-        return emulated.log_like(call.point)
 
-    right = np.array(list(map(log_like, calls, exact)))
-    usable = np.isfinite(right)
+def unexplained(emulated: EmulatedModel, surrogates: Surrogates, point: Array) -> float:
+    """Give the typical error of a table that is left out, over the tables' typical variation.
 
-    def score(held_out: Array) -> float:
-        errors = np.array(list(map(log_like, calls, held_out[rows])))[usable] - right[usable]
-        return float(np.sqrt(np.mean(np.nan_to_num(errors, neginf=1e6, nan=1e6) ** 2)))
+    Both are measured in standard deviations of the data, by the curvature of ln L at `point`.
+    """
+    here = {
+        name: each.components(point[emulated.columns[name]]) for name, each in surrogates.items()
+    }
 
-    return score
+    def height(changes: Mapping[str, Array], share: float) -> float:
+        moved = {name: here[name] + share * changes[name] for name in here}
+        emulated.use_tables({name: surrogates[name].encoding.table(moved[name]) for name in here})
+        return emulated.posterior(point)
+
+    def typical_length(changes: Mapping[str, Array]) -> float:
+        rows = [dict(zip(changes, row, strict=True)) for row in zip(*changes.values(), strict=True)]
+        bends = [height(row, 0.02) + height(row, -0.02) - 2 * height(row, 0) for row in rows]
+        return float(np.sqrt(np.median(np.abs(bends))))
+
+    errors = typical_length({name: each.held_out for name, each in surrogates.items()})
+    return errors / (typical_length({name: each.exact for name, each in surrogates.items()}) or 1)
+
+
+def _fitted(name: str, emulated: EmulatedModel, calls: Sequence[Call], around: Array) -> Surrogate:
+    columns, posterior = emulated.columns[name], emulated.posterior
+    points = np.array([call.point[columns] for call in calls])
+    region = Region.around(around[:, columns], posterior.periods[columns])
+    is_positive = posterior.bounds[columns, 0] > 0
+    return Surrogate.fitted(points, [call.tables[name] for call in calls], region, is_positive)
+
+
+def _slopes_of_log_like(
+    name: str, emulated: EmulatedModel, surrogates: Surrogates, points: Array
+) -> Array:
+    """Differentiate ln L by each component of a part's table, with a column for each point."""
+    own, slopes = surrogates[name], []
+    steps = _RELATIVE_STEP * np.eye(len(own.encoding.basis))
+    for point in points:
+        tables = {x: each(point[emulated.columns[x]]) for x, each in surrogates.items()}
+        here, heights = own.components(point[emulated.columns[name]]), []
+        for step in (0, *steps):
+            emulated.use_tables(tables | {name: own.encoding.table(here + step)})
+            heights.append(emulated.posterior(point))
+        slopes.append(np.subtract(heights[1:], heights[0]))
+    return np.nan_to_num(slopes, posinf=0, neginf=0).T

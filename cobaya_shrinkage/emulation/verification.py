@@ -1,22 +1,26 @@
 """Whether an emulator may have shaped a chain: its errors at fresh points, and its edge."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..common.arrays import Array
-from .emulated_model import EmulatedModel
+from ..numerics.regions import Region
+from .emulated_model import Call, EmulatedModel
 from .exact_calls import ExactCalls
-from .slow_parts import Call
-from .surrogate import Surrogate
+from .surrogate import Piecewise
 
 # An error of this scatter in ln L moves no mean by more than 0.1 standard deviations.
 TOLERANCE = 0.1
 # A point in the chain's far tails may be this many times further off.
 _IN_THE_TAILS = 10
 _MOST_BEYOND_EDGE = 1e-3
+_SPREAD_POINTS, _OUTERMOST_POINTS = 32, 4
+CALLS_TO_VERIFY = _SPREAD_POINTS + _OUTERMOST_POINTS
+Emulator = Mapping[str, Piecewise]
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,8 @@ class Verdict:
                 f"the scatter in ln L is {self.scatter:.2g} at {self.points} fresh points of the "
                 f"chain, and the error at most {self.in_tails:.2g} at its outermost ones"
             )
+        elif self.scatter < math.inf:
+            findings.append(f"the scatter in ln L is {self.scatter:.2g} at calls left out in turn")
         if self.derived:
             findings.append(f"derived parameters err by {self.derived:.2g} standard deviations")
         if self.failures:
@@ -65,37 +71,45 @@ class Verdict:
         return "; ".join(findings)
 
 
-def verify(
-    calls: ExactCalls,
-    emulated: EmulatedModel,
-    surrogates: Mapping[str, Surrogate],
-    chain: Array,
-    count: int,
-) -> Verdict:
-    """Compare with exact calls at `count` points of `chain`, which has points of equal weight.
+def verify(calls: ExactCalls, emulated: EmulatedModel, emulator: Emulator, chain: Array) -> Verdict:
+    """Compare with fresh exact calls at points of `chain`, which has points of equal weight.
 
     If the chain has met the edge of the trained region, no calls are spent.
     """
-    depths = np.zeros(len(chain))
-    for name, each in surrogates.items():
-        radii = each.region.radii(chain[:, emulated.columns[name]])
-        depths = np.maximum(depths, radii / each.region.reach)
-    beyond = float((depths > 1).mean())
-    if beyond > _MOST_BEYOND_EDGE:
-        return Verdict(beyond)
-    spread = chain[((np.arange(count) + 0.5) / count * len(chain)).astype(int)]
-    outermost = _outermost(chain, depths, count // 8)
-    made = calls.fresh(list(np.unique([*spread, *outermost], axis=0)), "verifying")
-    typical = [made[point.tobytes()] for point in spread]
-    emulated.use(surrogates)
-    errors = _errors(emulated, typical)
-    far_errors = _errors(emulated, [made[point.tobytes()] for point in outermost])
-    failures = sum(_is_lost(call, emulated, surrogates) for call in calls.known)
+    depths = depths_in(emulator, emulated, chain)
+    if (at_edge := Verdict(float((depths > 1).mean()))).at_edge:
+        return at_edge
+    rows = ((np.arange(_SPREAD_POINTS) + 0.5) / _SPREAD_POINTS * len(chain)).astype(int)
+    made = calls.at([*chain[rows], *_outermost(chain, depths, _OUTERMOST_POINTS)])
+    typical, outermost = made[:_SPREAD_POINTS], made[_SPREAD_POINTS:]
+    emulated.use(emulator)
+    errors, far_errors = _errors(emulated, typical), _errors(emulated, outermost)
+    failures = sum(not call.tables for call in made)
     if len(errors) < 2:
-        return Verdict(beyond, failures)
+        return Verdict(at_edge.beyond, failures)
     in_tails = np.abs(far_errors - errors.mean()).max(initial=0)
-    derived = _derived_error(emulated, surrogates, typical)
-    return Verdict(beyond, failures, len(errors), errors.std(ddof=1), in_tails, derived)
+    derived = _derived_error(emulated, emulator, typical)
+    return Verdict(at_edge.beyond, failures, len(errors), errors.std(ddof=1), in_tails, derived)
+
+
+def depths_in(emulator: Emulator, emulated: EmulatedModel, points: Array) -> Array:
+    """Give how far out each point lies in the trained regions, whose edge is at 1."""
+    depths = [each.depths(points[:, emulated.columns[name]]) for name, each in emulator.items()]
+    return np.max(depths, axis=0)
+
+
+def failures_among(draws: Array, emulated: EmulatedModel, calls: Sequence[Call]) -> int:
+    """Count the failed calls among a peak's `draws`: the emulator knows nothing of them."""
+    slow, posterior = emulated.slow, emulated.posterior
+    failed = [
+        x.point[slow] for x in calls if not x.tables and posterior.log_prior(x.point) > -np.inf
+    ]
+    if not failed:
+        return 0
+    region = Region.around(draws[:, slow], posterior.periods[slow])
+    tree = KDTree(region.whiten(np.unique(draws[:, slow], axis=0)))
+    usual_gap = np.quantile(tree.query(tree.data, k=2)[0][:, 1], 0.99)
+    return int((tree.query(region.whiten(np.array(failed)))[0] < usual_gap).sum())
 
 
 def _outermost(chain: Array, depths: Array, count: int) -> list[Array]:
@@ -108,19 +122,7 @@ def _errors(emulated: EmulatedModel, calls: list[Call]) -> Array:
     return np.array([emulated.log_like(c.point) - c.log_like for c in calls if c.tables])
 
 
-def _is_lost(call: Call, emulated: EmulatedModel, surrogates: Mapping[str, Surrogate]) -> bool:
-    """A failure counts where the chain goes: the emulator knows nothing of it."""
-    if call.tables or not np.isfinite(emulated.model.logprior(call.point)):
-        return False
-    return all(
-        surrogates[name].region.radii(call.point[at]) ** 2 < len(at) + 6 * len(at) ** 0.5
-        for name, at in emulated.columns.items()
-    )
-
-
-def _derived_error(
-    emulated: EmulatedModel, surrogates: Mapping[str, Surrogate], calls: list[Call]
-) -> float:
+def _derived_error(emulated: EmulatedModel, emulator: Emulator, calls: list[Call]) -> float:
     """Give the worst among the derived parameters, but for our own q, alpha and chi-squares."""
     model = emulated.model
     names = list(model.parameterization.derived_params())
@@ -137,7 +139,7 @@ def _derived_error(
     for row, call in zip(exact, calls, strict=True):
         emulated.use_tables(call.tables)
         row[:] = derived(call)
-    emulated.use(surrogates)
+    emulated.use(emulator)
     # One that hardly varies is held to the accuracy of a Boltzmann code.
     scales = np.maximum(exact.std(axis=0), 1e-3 * np.abs(exact).max(axis=0)) + np.finfo(float).tiny
     return float(np.nanmax([0, *np.sqrt(((found - exact) ** 2).mean(axis=0)) / scales]))

@@ -20,10 +20,9 @@ from ..inputs.formats.numpy_files import read_archive
 from ..model.building import Instance
 from ..output.files import check_free, save_archive
 from ..output.quiet import quiet
-from .slow_parts import Call
-from .surrogate import Surrogate
+from .emulated_model import Call
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _START_AGAIN = "Pass --force to start again, or give the input another `output`."
 # They say where a chain starts and how it is drawn, and leave the posterior alone.
 _COSMETIC = ("ref", "proposal", "latex")
@@ -31,12 +30,16 @@ _COSMETIC = ("ref", "proposal", "latex")
 
 @dataclass
 class Progress:
-    """This is what a fit has found. `draws` are points of the posterior as it is known so far."""
+    """This is what a fit has found.
+
+    `maxima` are those that the search found, highest first, and `doubt` says why it may have
+    missed others. Each of `peaks` has points of equal weight around one peak of the posterior.
+    """
 
     best: Array | None = None
-    covariance: Array | None = None
-    draws: Array | None = None
-    surrogates: dict[str, Surrogate] = field(default_factory=dict)
+    maxima: Array | None = None
+    doubt: str = ""
+    peaks: list[Array] = field(default_factory=list)
     # An exact chain is under way at the input's `output`.
     is_sampling: bool = False
 
@@ -68,16 +71,18 @@ class Workspace:
         except InputError:
             if not force and (self.file.exists() or self._calls.exists()):
                 raise
-            self.clear()
+            self.forget_progress()
         if force or not taken:
             self.progress.is_sampling = False
         if taken and not self.progress.is_sampling:
             check_free(taken[0], force)
 
-    def clear(self) -> None:
-        """Forget all stored work."""
-        self.file.unlink(missing_ok=True)
+    def forget_calls(self) -> None:
+        """Delete the stored calls."""
         shutil.rmtree(self._calls, ignore_errors=True)
+
+    def forget_progress(self) -> None:
+        """Forget all stored work but the calls, which may hold for another input too."""
         self.folder.mkdir(parents=True, exist_ok=True)
         self.progress = Progress()
         self.save()
@@ -85,7 +90,7 @@ class Workspace:
     def save(self) -> None:
         """Write `progress` to the emulator's file."""
         fields = {key: value for key, value in vars(self.progress).items() if value is not None}
-        parts = {name: each.arrays() for name, each in fields.pop("surrogates").items()}
+        parts = {"peaks": {str(i): draws for i, draws in enumerate(fields.pop("peaks"))}}
         header = {"format_version": FORMAT_VERSION, "input": self._fingerprint}
         _write(self.file, {**header, **fields}, parts)
 
@@ -118,19 +123,20 @@ class Workspace:
             raise InputError(f"{self._calls} has lost its {self.file.name}. {_START_AGAIN}")
         own, parts = _read(self.file, _START_AGAIN)
         version = int(own.pop("format_version", 0))
-        if version != FORMAT_VERSION:
+        if not 1 <= version <= FORMAT_VERSION:
             remedy = "Upgrade cobaya_shrinkage." if version > FORMAT_VERSION else _START_AGAIN
             raise InputError(
-                f"{self.file} has format version {version}, and this release reads version "
-                f"{FORMAT_VERSION}. {remedy}"
+                f"{self.file} has format version {version}, and this release reads versions up "
+                f"to {FORMAT_VERSION}. {remedy}"
             )
         if own.pop("input") != self._fingerprint:
             raise InputError(
                 f"{self.file} was made for another input: its data, likelihoods, priors, theory "
                 f"or the theory's version have changed since. {_START_AGAIN}"
             )
-        surrogates = {name: Surrogate.from_arrays(arrays) for name, arrays in parts.items()}
-        return Progress(is_sampling=bool(own.pop("is_sampling")), surrogates=surrogates, **own)
+        peaks = list(parts.get("peaks", {}).values()) if version > 1 else _peaks_of_version_1(own)
+        doubt, is_sampling = str(own.get("doubt", "")), bool(own["is_sampling"])
+        return Progress(own.get("best"), own.get("maxima"), doubt, peaks, is_sampling)
 
 
 def fingerprint_of(info: Mapping[str, Any], instances: Sequence[Instance]) -> str:
@@ -150,6 +156,19 @@ def fingerprint_of(info: Mapping[str, Any], instances: Sequence[Instance]) -> st
     blocks = [info.get(key) for key in ("theory", "likelihood", "prior", "auto_params")]
     parts = [params, model.prior.params, blocks, digests, model.get_versions()]
     return hashlib.sha256(json.dumps(_spelled(parts)).encode()).hexdigest()
+
+
+def _peaks_of_version_1(own: Mapping[str, Array]) -> list[Array]:
+    """It knew one peak. Its polynomials are not read, as the calls give the surrogates again."""
+    if "draws" not in own:
+        return []
+    if len(own["draws"]) > 1:
+        return [own["draws"]]
+    return [
+        np.random.default_rng(0).multivariate_normal(
+            own["best"], own["covariance"], 500, method="cholesky"
+        )
+    ]
 
 
 def _spelled(value: object) -> object:

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-from cobaya.log import LoggedError
 from cobaya.model import Model
 from scipy.optimize import minimize
 
 from ..common.arrays import Array
-from ..common.errors import InputError
 from ..numerics.differences import within
+from ..numerics.regions import nearest_turn
 from ..plugin.internals.dependencies import unchecked_log_posterior
+from .domain import periods_of
 
 # In conditional standard deviations: large enough to rise above a Boltzmann code's noise.
 _GRADIENT_STEP, _CURVATURE_STEP = 0.02, 0.3
@@ -22,26 +23,55 @@ _MOST_RESTARTS = 6
 
 @dataclass(frozen=True)
 class Posterior:
-    """This is a model's log posterior, as a function of an array of its sampled parameters."""
+    """This is a model's log posterior, as a function of an array of its sampled parameters.
+
+    A periodic parameter may have any value. An error counts as zero likelihood, since a search
+    goes where no chain does, and a rough emulator may give nonsense there.
+    """
 
     model: Model
 
     def __call__(self, point: Array) -> float:
         try:
-            return unchecked_log_posterior(self.model, point)
-        except LoggedError as error:
-            raise InputError(str(error)) from None
+            height = unchecked_log_posterior(self.model, self.wrapped(point))
+        except Exception:
+            return -math.inf
+        return height if height < math.inf else -math.inf
 
-    @property
+    def log_prior(self, point: Array) -> float:
+        """Give ln of the prior alone, external ones included."""
+        return float(sum(self.model.prior.logps(self.wrapped(point))))
+
+    def wrapped(self, point: Array) -> Array:
+        """Bring each periodic parameter into its prior's range."""
+        return nearest_turn(point, self._medians, self.periods)
+
+    def from_quantiles(self, quantiles: Array) -> Array:
+        """Map rows of numbers between 0 and 1 through each parameter's own prior."""
+        pairs = zip(self.model.prior.pdf, quantiles.T, strict=True)
+        return np.column_stack([pdf.ppf(column) for pdf, column in pairs])
+
+    @cached_property
+    def periods(self) -> Array:
+        """Each is a parameter's period, or infinite if it has none."""
+        ranges = periods_of(self.model)
+        return np.array([np.ptp(ranges.get(x, (0, np.inf))) for x in self.model.prior.params])
+
+    @cached_property
     def bounds(self) -> Array:
         """Each row is a prior's range, less a little, as some priors vanish at their ends."""
         ends = np.array([pdf.support() for pdf in self.model.prior.pdf], dtype=float)
+        ends[np.isfinite(self.periods)] = -np.inf, np.inf
         return ends + 1e-6 * self.prior_widths[:, None] * [1, -1]
 
-    @property
+    @cached_property
     def prior_widths(self) -> Array:
         """Each is half of a prior's central 68%: for a Gaussian, its standard deviation."""
         return np.array([np.ptp(pdf.interval(0.683)) / 2 for pdf in self.model.prior.pdf])
+
+    @cached_property
+    def _medians(self) -> Array:
+        return np.array([pdf.median() for pdf in self.model.prior.pdf])
 
     @property
     def first_steps(self) -> Array:

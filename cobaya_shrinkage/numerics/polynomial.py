@@ -1,10 +1,8 @@
 """Polynomials of several variables are fitted here, and cross-validation chooses their degree."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
-from typing import Generic, TypeVar
 
 import numpy as np
 from scipy import linalg
@@ -20,8 +18,6 @@ _ROUNDING = 1e-10
 _WORTHWHILE = 0.98
 # Of a variable's range: values closer than this are one level of a grid.
 _SAME_LEVEL = 0.05
-
-Fit = TypeVar("Fit")
 
 
 @dataclass(frozen=True)
@@ -96,40 +92,6 @@ def fit_polynomial(points: Array, values: Array, degree: int) -> PolynomialFit |
     return PolynomialFit(polynomial, (values - frame @ projected) / (1 - leverage)[:, None])
 
 
-@dataclass(frozen=True)
-class Scored(Generic[Fit]):
-    """A fit is paired with its error on points that were left out."""
-
-    fit: Fit
-    error: float
-
-    def beats(self, best: "Scored[Fit] | None", factor: float) -> bool:
-        """Say whether the error is below `factor` times that of the best fit so far, if any."""
-        return best is None or self.error < factor * best.error
-
-
-def search_degree(
-    fits_of_degree: Callable[[int], Sequence[Scored[Fit] | None]],
-    factor: float,
-    best: Scored[Fit] | None = None,
-    patience: int = _HIGHEST_DEGREE,
-) -> Scored[Fit] | None:
-    """Raise the degree from 1, and return the last fit that beat the best before it by `factor`.
-
-    The search ends with a degree that has a None among its fits, which says that the points are
-    too few, or after `patience` degrees without a gain.
-    """
-    last_gain = 0
-    for degree in range(1, _HIGHEST_DEGREE + 1):
-        fits = fits_of_degree(degree)
-        for fit in fits:
-            if fit is not None and fit.beats(best, factor):
-                best, last_gain = fit, degree
-        if None in fits or degree >= last_gain + patience:
-            break
-    return best
-
-
 def best_polynomial(points: Array, values: Array) -> PolynomialFit | None:
     """Fit the degree with the least error on points that are left out in turn.
 
@@ -140,17 +102,19 @@ def best_polynomial(points: Array, values: Array) -> PolynomialFit | None:
     varies = values.var(axis=0) > floor
     if not varies.any():
         return fit_polynomial(points, values, 1)
-
-    def scored(degree: int) -> Scored[PolynomialFit] | None:
+    best, least, last_gain = None, math.inf, 0
+    for degree in range(1, _HIGHEST_DEGREE + 1):
         fit = fit_polynomial(points, values, degree)
         if fit is None:
-            return None
+            break
         variances = np.maximum((fit.held_out**2).mean(axis=0), floor)[varies]
-        return Scored(fit, math.exp(np.log(variances).mean()))
-
-    # An odd or even function gains only at every second degree.
-    best = search_degree(lambda degree: [scored(degree)], _WORTHWHILE, patience=2)
-    return None if best is None else best.fit
+        error = math.exp(np.log(variances).mean())
+        if best is None or error < _WORTHWHILE * least:
+            best, least, last_gain = fit, error, degree
+        # An odd or even function gains only at every second degree.
+        if degree >= last_gain + 2:
+            break
+    return best
 
 
 def levels_of(column: Array) -> Array | None:

@@ -1,9 +1,11 @@
-"""Chains of Cobaya's MCMC: short pilots in memory, and the one that is stored."""
+"""The chain that is stored: Cobaya's MCMC, with far steps and a stricter test of convergence."""
 
 import logging
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from cobaya import __version__ as cobaya_version
@@ -16,106 +18,105 @@ from cobaya.typing import InfoDict
 
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..emulation.emulated_model import EmulatedModel
+from ..emulation.emulated_model import EmulatedModel, OutOfCalls
+from ..emulation.exact_calls import Budget
 from ..emulation.slow_parts import SlowParts
-from ..emulation.training import thinned
-from ..emulation.workers import Input, exact_instances, with_mpi
-from ..emulation.workspace import Progress
+from ..emulation.verification import Emulator
+from ..emulation.workers import Input, model_of, new_model, with_mpi
 from ..model.chains import CONVERGED_R_MINUS_1, LEAST_EFFECTIVE_SAMPLES, r_minus_1
-from ..output.progress import progress_bar
+from ..model.peak import Posterior
+from ..numerics.regions import contiguous
+from ..output.progress import stage
 from ..output.quiet import quiet
 from ..plugin.internals.mcmc import CustomMCMC
-from .far_steps import FarSteps
-from .mixture_proposal import effective_samples
+from .far_steps import FarSteps, Guide
+from .mixture_proposal import MixtureProposal, effective_samples
+from .peaks import split_by_peak
+from .pilot import highest_of
 
 # Where steps are cheap, a chain goes on until its means are good to 0.025 standard deviations.
 EFFECTIVE_SAMPLES = 1500
-MOST_STARTS = 50
 _BURN_IN = 0.3
-_PILOT_SAMPLES, _MOST_PILOT_ROWS = 400, 1500
 _FAST_STEPS = 4
+# The mixture is learnt again whenever the chain has grown by this factor.
+_GROWTH = 1.4
+_ALWAYS_REPLACED = ("covmat", "covmat_params")
+_REPLACED_BY_FAR_STEPS = (
+    *("blocking", "drag", "measure_speeds", "oversample_power", "oversample_thin", "max_tries"),
+    *("proposal_scale", "learn_proposal"),
+)
 
 
 @dataclass(frozen=True)
 class ChainTask:
-    """Every rank needs this for the stored chain. Surrogates only guide one that is `exact`."""
+    """Every rank needs this for the stored chain. An emulator only guides one that is `exact`."""
 
     info: Input
     prefix: str
-    progress: Progress
+    peaks: Sequence[Array]
     parts: SlowParts
+    emulator: Emulator
     exact: bool
     is_cheap: bool
+    resume: bool = False
+    most_calls: float = math.inf
+
+    @property
+    def takes_far_steps(self) -> bool:
+        """This is false where Cobaya's own steps do best: for one peak of a slow model."""
+        return self.is_cheap or bool(self.emulator) or len(self.peaks) > 1
+
+    @property
+    def replaced_options(self) -> list[str]:
+        """These keys of the input's `mcmc` block do not have their usual effect."""
+        replaced = _ALWAYS_REPLACED + (_REPLACED_BY_FAR_STEPS if self.takes_far_steps else ())
+        return [key for key in mcmc_options(self.info) if key.startswith(replaced)]
 
 
-def pilot(
-    model: Model, start: Array, covariance: Array, seed: int, known: Array | None = None
-) -> tuple[Array, Array]:
-    """Run a short chain, and give its points of equal weight and their covariance.
+@dataclass(frozen=True)
+class Sampled:
+    """A chain has these `points` of equal weight after its burn-in, and made these `calls`."""
 
-    `known` has the points of an earlier one, from which the proposals are learnt at first.
+    points: Array
+    has_converged: bool
+    calls: int
+
+
+def sample(rank: int, ranks: int, task: ChainTask) -> Sampled:
+    """Run this rank's chain. All ranks call this at once.
+
+    Whatever is sampled, the files describe the exact model.
     """
-    names = list(model.prior.params)
-    earlier = [] if known is None else [known]
-
-    def learn_proposal(sampler: CustomMCMC) -> None:
-        points = _equal_weights(sampler)
-        if effective_samples(points) > _PILOT_SAMPLES:
-            sampler.max_samples = sampler.n()
-        sampler.use_proposal(FarSteps([*earlier, points], sampler.rng))
-
-    settings: InfoDict = {"seed": seed, "Rminus1_stop": 0, "learn_every": "50d"}
-    settings |= {"max_samples": _MOST_PILOT_ROWS * len(names), "learn_proposal_Rminus1_max": 30}
-    settings |= {"measure_speeds": False, "blocking": [[1, names]]}
-    settings |= {"callback_function": learn_proposal, "callback_every": "100d"}
-    sampler = _sampler(_with_defaults(settings), model, get_output(), start, covariance)
-    if earlier:
-        sampler.use_proposal(FarSteps(earlier, sampler.rng))
-    with quiet():
-        points = _run(sampler)
-    return points, np.atleast_2d(np.cov(points.T))
-
-
-def sample(rank: int, ranks: int, task: ChainTask) -> tuple[Array, bool]:
-    """Run this rank's chain, and give its points of equal weight and whether it has converged.
-
-    All ranks call it at once. Whatever is sampled, the files describe the exact model.
-    """
-    exact, progress = exact_instances(task.info), task.progress
-    assert progress.draws is not None and progress.covariance is not None
-    model, slow, guide = exact[0].model, None, None
-    if progress.surrogates:
-        emulated = EmulatedModel(exact, task.parts, rough=task.exact)
-        emulated.use(progress.surrogates)
-        if task.exact:
-            slow, guide = emulated.slow, emulated.posterior
-        else:
-            model = emulated.model
+    emulated, budget = model_of(task.info), Budget(task.most_calls / ranks)
+    emulated.set_parts(task.parts)
+    emulated.use({} if task.exact else task.emulator)
     stored = _with_defaults(mcmc_options(task.info))
-    watch = _Watch(stored["Rminus1_stop"], progress.draws, task.is_cheap, rank, ranks)
-    every = "200d" if task.is_cheap else "20d"
-    settings = {**stored, "callback_function": watch, "callback_every": every, "learn_every": every}
-    takes_far_steps = task.is_cheap or guide is not None
-    if takes_far_steps:
-        settings |= {"drag": False, "blocking": _blocking(model, slow), "measure_speeds": False}
+    guide = _guide(task, stored["temperature"] or 1) if task.exact and task.emulator else None
+    slow = emulated.slow if guide else None
+    settings = dict(stored)
+    if task.takes_far_steps:
+        blocking = _blocking(emulated.model, slow)
+        settings |= {"drag": False, "blocking": blocking, "measure_speeds": False}
     # Each rank starts at another point of the posterior, so that R-1 compares separate chains.
-    starts = np.roll(progress.draws[::-1], rank * len(progress.draws) // ranks, axis=0)
-    allowed = (point for point in thinned(starts, MOST_STARTS) if model.logpost(point) > -np.inf)
-    start, resume = next(allowed, progress.best), progress.is_sampling
-    assert start is not None
+    draws = task.peaks[rank % len(task.peaks)]
+    starts = np.roll(draws, -rank * len(draws) // ranks, axis=0)[: max(len(draws) // ranks, 1)]
     with (
         with_mpi(ranks),
         quiet(logging.WARNING),
-        get_output(prefix=task.prefix, resume=resume, force=not resume) as output,
+        budget.counting(emulated),
+        get_output(prefix=task.prefix, resume=task.resume, force=not task.resume) as output,
     ):
         CustomMCMC.check_force_resume(output, info=settings)
-        updated = _as_cobaya_stores(task.info, exact[0].model, stored)
+        updated = _as_cobaya_stores(task.info, emulated.model, stored)
         output.check_and_dump_info(dict(task.info), updated, check_compatible=False)
-        sampler = _sampler(settings, model, output, start, progress.covariance)
-        if takes_far_steps:
-            sampler.use_proposal(FarSteps([progress.draws], sampler.rng, slow, guide))
-        with watch.bar:
-            return _run(sampler), sampler.converged
+        start = _start_among(starts, emulated, task.is_cheap)
+        covariance = np.cov(contiguous(task.peaks[0], emulated.posterior.periods).T)
+        sampler = _sampler(settings, emulated.model, output, start, np.atleast_2d(covariance))
+        steps = partial(FarSteps, rng=sampler.rng, slow=slow, guide=guide)
+        watch = _Watch(sampler, emulated.posterior, task, steps, ranks)
+        with stage("sampling", watch.state):
+            points = _run(sampler)
+    return Sampled(points, sampler.converged, budget.made)
 
 
 def mcmc_options(info: Input) -> InfoDict:
@@ -150,36 +151,71 @@ def _as_cobaya_stores(info: Input, model: Model, mcmc: InfoDict) -> InfoDict:
     return updated
 
 
+def _guide(task: ChainTask, temperature: float) -> Guide:
+    """The emulator gets a model of its own, so that the exact one keeps its caches."""
+    emulated = new_model(task.info)
+    emulated.set_parts(task.parts)
+    emulated.use(task.emulator)
+    return lambda point: emulated.posterior(point) / temperature
+
+
+def _start_among(points: Array, emulated: EmulatedModel, is_cheap: bool) -> Array:
+    posterior = emulated.posterior
+    if is_cheap:
+        return posterior.wrapped(highest_of(posterior, points))
+    spaced = points[:: 1 + len(points) // 50]
+    return posterior.wrapped(next((x for x in spaced if posterior(x) > -np.inf), points[0]))
+
+
 class _Watch:
-    """This callback shows progress, and keeps a chain from stopping until it is long enough."""
+    """This learns the far steps, and keeps a chain from stopping until it is long enough."""
 
-    def __init__(self, stop: float, known: Array, is_cheap: bool, rank: int, ranks: int) -> None:
-        self._stop, self._known, self._ranks = stop, known, ranks
-        self._wanted = EFFECTIVE_SAMPLES if is_cheap else 0
-        self.bar = progress_bar("sampling", "row", disable=rank > 0)
+    def __init__(
+        self,
+        sampler: CustomMCMC,
+        posterior: Posterior,
+        task: ChainTask,
+        steps: Callable[[MixtureProposal], FarSteps],
+        ranks: int,
+    ) -> None:
+        self._sampler, self._posterior, self._task = sampler, posterior, task
+        self._steps, self._ranks, self._stop = steps, ranks, sampler.Rminus1_stop
+        self._wanted = EFFECTIVE_SAMPLES if task.is_cheap else 0
+        self._effective, self._learnt_from = 0.0, 0
+        sampler.before_check = self._check
+        if task.takes_far_steps:
+            self._learn(task.peaks)
 
-    def __deepcopy__(self, _: object) -> "_Watch":
-        return self
+    def state(self) -> str:
+        """Say how far the chain has come."""
+        sampler, least = self._sampler, max(self._wanted, LEAST_EFFECTIVE_SAMPLES)
+        return (
+            f"{sampler.n()} rows, {self._effective:.0f} of at least {least} effective samples, "
+            f"R-1 = {sampler.Rminus1_last:.3f} for {self._stop}"
+        )
 
-    def __call__(self, sampler: CustomMCMC) -> None:
-        points = _equal_weights(sampler)
-        effective = self._ranks * effective_samples(points)
-        # The mixture is learnt again as the chain grows, but not while it is about to be judged.
-        if self._wanted > effective:
-            sampler.use_proposal(FarSteps([self._known, points], sampler.rng))
-        may_stop = effective >= self._wanted and self._would_pass_report(sampler, effective)
-        sampler.Rminus1_stop = self._stop if may_stop else 0
-        state = f"R-1 {sampler.Rminus1_last:.3f}, {effective:.0f} effective"
-        self.bar.set_postfix_str(state, refresh=False)
-        self.bar.update(sampler.n() - self.bar.n)
+    def _learn(self, peaks: Sequence[Array]) -> None:
+        self._proposal = MixtureProposal(self._posterior, peaks, self._sampler.rng)
+        self._sampler.use_proposal(self._steps(self._proposal))
 
-    def _would_pass_report(self, sampler: CustomMCMC, effective: float) -> bool:
+    def _check(self) -> None:
+        points = _equal_weights(self._sampler)
+        each = effective_samples(contiguous(points, self._posterior.periods))
+        self._effective = self._ranks * each.min()
+        if self._task.is_cheap and len(points) > _GROWTH * self._learnt_from:
+            self._learnt_from = len(points)
+            pairs = zip(self._task.peaks, split_by_peak(self._proposal, points), strict=True)
+            self._learn([np.vstack(pair) for pair in pairs])
+        may_stop = self._effective >= self._wanted and self._would_pass_report()
+        self._sampler.Rminus1_stop = self._stop if may_stop else 0
+
+    def _would_pass_report(self) -> bool:
         """Cobaya's test of one chain can pass by chance. A looser limit asks for a rough chain."""
         if self._stop > CONVERGED_R_MINUS_1:
             return True
-        if effective < LEAST_EFFECTIVE_SAMPLES:
+        if self._effective < LEAST_EFFECTIVE_SAMPLES:
             return False
-        return self._ranks > 1 or r_minus_1(*_after_burn_in(sampler)) < CONVERGED_R_MINUS_1
+        return self._ranks > 1 or r_minus_1(*_after_burn_in(self._sampler)) < CONVERGED_R_MINUS_1
 
 
 @contextmanager
@@ -198,6 +234,9 @@ def _with_defaults(settings: InfoDict) -> InfoDict:
 def _sampler(
     settings: InfoDict, model: Model, output: Output, start: Array, covariance: Array
 ) -> CustomMCMC:
+    # Cobaya tests the eigenvalues as they are, which rounding decides if the units differ widely.
+    if np.linalg.eigvals(covariance).real.min() < 1e-13 * covariance.max():
+        covariance = np.diag(1 / np.linalg.inv(covariance).diagonal())
     settings = {**settings, "covmat": covariance, "covmat_params": list(model.prior.params)}
     with _as_input_errors(), quiet():
         return CustomMCMC(settings, model, output, start)
@@ -210,6 +249,9 @@ def _run(sampler: CustomMCMC) -> Array:
     sampler.log.setLevel(logging.CRITICAL)
     try:
         sampler.run()
+    except OutOfCalls:
+        sampler.collection.out_update()
+        raise
     finally:
         sampler.log.setLevel(level)
     return _equal_weights(sampler)

@@ -8,7 +8,7 @@ from ..common.arrays import Array
 from .mixture_proposal import MixtureProposal
 
 # The others are Cobaya's own steps, which also reach where a mixture or a guide does not.
-_FAR_SHARE = 0.9
+_FAR_SHARE = 0.96
 _WALK_FOR_EACH_PARAMETER = 6
 Guide = Callable[[Array], float]
 
@@ -16,19 +16,18 @@ Guide = Callable[[Array], float]
 class FarSteps:
     """Most steps that would move a `slow` parameter become a mixture's proposal, or a guided walk.
 
-    The mixture is fitted to `chains`, which have points of the posterior as it is known so far.
     The walk runs on `guide`, a rough log posterior that is cheap, and the exact one then judges
     its end (delayed acceptance). So a poor guide costs time and nothing else.
     """
 
     def __init__(
         self,
-        chains: Sequence[Array],
+        mixture: MixtureProposal,
         rng: np.random.Generator,
         slow: Sequence[int] | None = None,
         guide: Guide | None = None,
     ) -> None:
-        self._mixture, self._rng, self._guide = MixtureProposal(chains, rng), rng, guide
+        self._mixture, self._rng, self._guide = mixture, rng, guide
         self._slow = slice(None) if slow is None else list(slow)
 
     def __call__(self, here: Array, own: Array) -> tuple[Array, float]:
@@ -44,7 +43,7 @@ class FarSteps:
         if first == -np.inf:
             return start, 0.0
         for _ in range(_WALK_FOR_EACH_PARAMETER * len(start)):
-            trial, favour = self._mixture.propose(point)
+            trial, favour = self._mixture.propose(point, in_turn=False)
             if (other := guide(trial)) - favour > height - self._rng.standard_exponential():
                 point, height = trial, other
         return point, height - first

@@ -6,11 +6,10 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..emulation.emulated_model import EmulatedModel
+from ..emulation.emulated_model import Call, EmulatedModel
 from ..emulation.exact_calls import ExactCalls
-from ..emulation.slow_parts import Call
-from ..emulation.surrogate import Surrogate
-from ..model.peak import climb, conditional_widths
+from ..emulation.surrogate import Tangent
+from ..model.peak import Posterior, climb, conditional_widths
 from ..numerics.differences import within
 
 _MOST_STEPS = 25
@@ -39,7 +38,7 @@ def best_fit(calls: ExactCalls, emulated: EmulatedModel, start: Call, free: Sequ
         if hoped < _NEGLIGIBLE_GAIN and not (is_held and hoped > _NEGLIGIBLE_GAIN / 10):
             return point
         widths = conditional_widths(posterior, wanted, slow).clip(max=posterior.prior_widths / 10)
-        (trial,) = calls.at([_rounded(wanted, widths, bounds)], "best fit")
+        (trial,) = calls.at([rounded(wanted, widths, posterior)], may_fail=True)
         new, reached = _profile(emulated, trial, fast)
         if reached - height < hoped / 4:
             reach = reach * np.max(np.abs(wanted - point)[slow] / reach) / 2
@@ -64,16 +63,15 @@ def _profile(emulated: EmulatedModel, call: Call, fast: list[int]) -> tuple[Arra
 
 def _tangents(
     calls: ExactCalls, emulated: EmulatedModel, here: Call, widths: Array
-) -> dict[str, Surrogate]:
-    bounds, slow = emulated.posterior.bounds, emulated.slow
-    rounded = np.array([float(f"{width:.1e}") for width in widths])
-    steps = emulated.posterior.inward(here.point, rounded)
+) -> dict[str, Tangent]:
+    posterior, slow = emulated.posterior, emulated.slow
+    steps = posterior.inward(here.point, np.array([float(f"{width:.1e}") for width in widths]))
     shifted: dict[int, Call] = {}
     # The other side, and then a shorter step, where the theory fails.
     for factor in (1, -1, 0.1, -0.1):
-        lacking = [i for i in slow if i not in shifted]
-        points = within(here.point + factor * np.diag(steps)[lacking], bounds)
-        for i, made in zip(lacking, calls.at(list(points), "best fit"), strict=True):
+        points = within(here.point + factor * np.diag(steps), posterior.bounds)
+        lacking = [i for i in slow if i not in shifted and posterior.log_prior(points[i]) > -np.inf]
+        for i, made in zip(lacking, calls.at(list(points[lacking]), may_fail=True), strict=True):
             if made.tables and made.point[i] != here.point[i]:
                 shifted[i] = made
     if lacking := [i for i in slow if i not in shifted]:
@@ -83,17 +81,18 @@ def _tangents(
             f"{here.point[i]:g}. Move `ref` away from where it fails."
         )
     return {
-        name: Surrogate.tangent(
+        name: Tangent.of(
             here.point[columns],
-            here.tables[name],
+            posterior.periods[columns],
             np.array([shifted[i].point[i] - here.point[i] for i in columns]),
-            [shifted[i].tables[name] for i in columns],
+            [call.tables[name] for call in (here, *(shifted[i] for i in columns))],
         )
         for name, columns in emulated.columns.items()
     }
 
 
-def _rounded(point: Array, widths: Array, bounds: Array) -> Array:
+def rounded(point: Array, widths: Array, posterior: Posterior) -> Array:
     """Round to a lattice, so that a run that starts again asks for the calls that it has made."""
     spacing = 2.0 ** np.floor(np.log2(widths / 20))
-    return within(np.round(point / spacing) * spacing, bounds)
+    nearby = within(np.round(point / spacing) * spacing, posterior.bounds)
+    return nearby if posterior.log_prior(nearby) > -np.inf else point

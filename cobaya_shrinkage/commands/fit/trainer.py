@@ -1,72 +1,137 @@
-"""Rounds of training, sampling and testing, until the emulator holds over the posterior."""
+"""Rounds of exact calls, training and pilot chains, until the emulator holds over each peak."""
 
 import math
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...common.arrays import Array
-from ...emulation.emulated_model import EmulatedModel
+from ...emulation import training
+from ...emulation.emulated_model import Call, EmulatedModel, OutOfCalls
 from ...emulation.exact_calls import ExactCalls
-from ...emulation.training import calls_near, first_count, thinned, train
-from ...emulation.verification import Verdict, verify
+from ...emulation.surrogate import Piecewise
+from ...emulation.verification import CALLS_TO_VERIFY, Emulator, Verdict, depths_in, failures_among
 from ...emulation.workspace import Workspace
-from ...sampling.chains import MOST_STARTS, pilot
+from ...numerics.regions import thinned
+from ...output.progress import duration, say, stage
+from ...sampling.chains import EFFECTIVE_SAMPLES
+from ...sampling.pilot import pilot
 
-_MOST_ROUNDS = 12
-_GROWTH = 1.4
-_DRAWS = 2000
-_PILOT_POINTS = 10
+PILOT_SAMPLES = 100
+_MOST_ROUNDS = 15
+# The scatter in ln L falls about as this power of the number of calls.
+_POWER = -2.5
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 1.7
+# In ln L. If training changes the posterior by less, the last pilot chain still describes it.
+_SMALL_CHANGE = 0.4
+# More calls have ceased to help after this many rounds that each gained under a fifth.
+_MOST_FUTILE_ROUNDS = 3
 
 
 @dataclass
 class Trainer:
-    """This improves the surrogates of `emulated`, and keeps its progress in the workspace."""
+    """This improves the surrogates around each of the workspace's peaks.
+
+    It aims at an error in ln L below `aim`, and settles for one below `enough` if calls are short
+    or no longer help. It stops once the run has made `most_calls`.
+    """
 
     calls: ExactCalls
     emulated: EmulatedModel
     workspace: Workspace
     rng: np.random.Generator
-    rounds: int = 0
+    temperature: float
+    aim: float
+    enough: float
+    most_calls: float
+    verdict: Verdict | None = None
+    _surrogates: dict[int, training.Surrogates] = field(default_factory=dict)
+    _rounds: int = 0
+    _chain_seconds: float = 0.0
+
+    @property
+    def emulator(self) -> Emulator:
+        """This has the surrogates of all the peaks that are trained."""
+        return _joined(list(self._surrogates.values()))
+
+    @property
+    def calls_left(self) -> float:
+        """This many more calls may go to training."""
+        return self.most_calls - self.calls.made
 
     @property
     def can_go_on(self) -> bool:
         """This is true while rounds and exact calls are left."""
-        return self.rounds < _MOST_ROUNDS and self.calls.left > 0
+        has_rounds = self._rounds < _MOST_ROUNDS * max(len(self._surrogates), 1)
+        return has_rounds and self.calls_left >= 1
 
-    def improve(self, chain: Array, verdict: Verdict | None) -> None:
-        """Train around `chain`, on more calls than before unless only the region was wrong."""
-        progress = self.workspace.progress
-        draws = chain[np.linspace(0, len(chain) - 1, min(len(chain), _DRAWS)).astype(int)]
-        count = first_count(self.emulated)
-        if verdict is not None:
-            near = len(calls_near(draws, self.emulated, self.calls.known))
-            count = max(count, near + count // 3 if verdict.at_edge else round(_GROWTH * near))
-        progress.draws, progress.surrogates = draws, {}
-        self.workspace.save()
-        progress.surrogates = train(self.calls, self.emulated, draws, count, self.rng)
-        self.workspace.save()
-        self.emulated.use(progress.surrogates)
-        self.rounds += 1
-
-    def train_until(self, aim: float, enough: float) -> Verdict:
-        """Train until pilot chains show an error below `aim`, or one below `enough` that stays."""
-        progress, last = self.workspace.progress, math.inf
-        assert progress.draws is not None and progress.covariance is not None
-        if not progress.surrogates:
-            self.improve(progress.draws, None)
+    def train(self, peak: int, growth: float = 1.0) -> Verdict:
+        """Train around a peak, on at least `growth` times the calls that it has so far."""
+        peaks, futile, last = self.workspace.progress.peaks, 0, math.inf
+        count = max(training.first_count(self.emulated), growth * len(self._near(peaks[peak])))
         while True:
-            self.emulated.use(progress.surrogates)
-            model, seed = self.emulated.model, int(self.rng.integers(2**31))
-            start = max(thinned(progress.draws, MOST_STARTS), key=model.logpost)
-            chain, progress.covariance = pilot(
-                model, start, progress.covariance, seed, progress.draws
-            )
-            count = min(_PILOT_POINTS, max(self.calls.left, 3))
-            verdict = verify(self.calls, self.emulated, progress.surrogates, chain, count)
-            has_stalled = verdict.passes(enough) and verdict.error > 0.7 * last
-            if verdict.passes(aim) or has_stalled or verdict.failures or not self.can_go_on:
-                progress.draws = thinned(chain, _DRAWS)
+            self.verdict = verdict = self._round(peak, round(count))
+            near = len(self._near(peaks[peak]))
+            futile = futile + 1 if verdict.error > 0.8 * last and not verdict.at_edge else 0
+            needed = near * (max(verdict.error, self.aim) / (0.9 * self.aim)) ** (-1 / _POWER)
+            count, last = np.clip(needed, _LEAST_GROWTH * near, _MOST_GROWTH * near), verdict.error
+            count = max(count, training.first_count(self.emulated))
+            is_short = self.calls.left < count - near + CALLS_TO_VERIFY
+            if verdict.passes(self.enough if futile or is_short else self.aim):
                 return verdict
-            last = verdict.error
-            self.improve(chain, verdict)
+            if verdict.failures or futile == _MOST_FUTILE_ROUNDS or not self.can_go_on:
+                return verdict
+            more = max(min(needed, 4 * near), count) - near + CALLS_TO_VERIFY
+            seconds = more * self.calls.seconds_each + self._chain_seconds
+            say(
+                f"Training again, as {verdict}; the aim is {self.aim}. About {more:.0f} calls and "
+                f"{duration(seconds)} remain in all."
+            )
+
+    def _near(self, draws: Array) -> list[Call]:
+        return training.calls_near(draws, self.emulated, self.calls.known)
+
+    def _round(self, peak: int, count: int) -> Verdict:
+        """Have `count` calls near a peak, fit them, and follow the peak if that has moved it."""
+        emulated, peaks = self.emulated, self.workspace.progress.peaks
+        near = self._near(peaks[peak])
+        if (lacking := int(min(count - len(near), self.calls_left))) > 0:
+            say(f"Training the emulator, with {lacking} more exact calls.")
+            self.calls.at(training.design(peaks[peak], emulated, near, lacking, self.rng))
+        near = self._near(peaks[peak])
+        if len(near) < len(emulated.slow) + 3:
+            if self.calls.left < 1:
+                raise OutOfCalls
+            return Verdict(0.0, failures=max(count - len(near), 1))
+        with stage("training"):
+            before = self._heights(peak)
+            surrogates = self._surrogates[peak] = training.train(emulated, near, peaks[peak])
+            with np.errstate(invalid="ignore"):
+                has_moved = not np.std(self._heights(peak) - before) < _SMALL_CHANGE
+            if has_moved or (self.verdict and self.verdict.at_edge):
+                began = time.monotonic()
+                peaks[peak] = pilot(
+                    emulated.posterior, peaks[peak], PILOT_SAMPLES, self.rng, self.temperature
+                )
+                # The steps improve as a chain goes on.
+                self._chain_seconds = (
+                    (time.monotonic() - began) * EFFECTIVE_SAMPLES / PILOT_SAMPLES / 3
+                )
+                self.workspace.save()
+            scatter = training.held_out_scatter(emulated, surrogates, near, peaks[peak])
+        self._rounds += 1
+        beyond = (depths_in(_joined([surrogates]), emulated, peaks[peak]) > 1).mean()
+        return Verdict(beyond, failures_among(peaks[peak], emulated, self.calls.known), 0, scatter)
+
+    def _heights(self, peak: int) -> Array:
+        """Put a peak's surrogates to use, and give ln of the posterior at some of its points."""
+        draws = thinned(self.workspace.progress.peaks[peak], 100)
+        if peak not in self._surrogates:
+            return np.full(len(draws), np.nan)
+        self.emulated.use(_joined([self._surrogates[peak]]))
+        return np.array(list(map(self.emulated.posterior, draws)))
+
+
+def _joined(of_peaks: list[training.Surrogates]) -> Emulator:
+    return {name: Piecewise([each[name] for each in of_peaks]) for name in of_peaks[0]}

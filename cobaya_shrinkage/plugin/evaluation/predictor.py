@@ -19,6 +19,7 @@ from ...predictions.residual import RotatedResidual, RotatedWithTemplates
 from ...stats.likelihood.residual_likelihood import ResidualLikelihood
 from ..block import Block
 from ..internals.frames import params_of_model
+from ..internals.states import forget_states
 from ..loading.setup import Setup
 from ..parameters import alpha_name, largest_value
 from ..stored_chains.resuming import digest_to_store
@@ -51,6 +52,9 @@ class Predictor:
         # their values followed by those of the parameters upstream.
         self.key_params: Params = {}
         self.key: tuple[Hashable, ...] | None = None
+        # For `fit`, to which a kind without a table has one that holds its `output`.
+        self.stand_in: Callable[[], Tabulation] | None = None
+        self.last_table: Tabulation = {}
         self._warned_of_edge = self._checked_chain = False
 
     @property
@@ -81,6 +85,12 @@ class Predictor:
         self._residual = rotation(self.prediction, data, basis)
         self.predictions.recent.clear()
 
+    def forget(self) -> None:
+        """Empty the caches of the last step, so that it runs even at a recent point."""
+        self.predictions.recent.clear()
+        for component in filter(None, (self.predictions.stage, self.likelihood)):
+            forget_states(component)
+
     def requirements(self) -> dict[str, object]:
         """Give what the prediction asks of the theories."""
         extra = as_requirements(getattr(self.likelihood, "requires", None), "requires")
@@ -101,6 +111,8 @@ class Predictor:
 
     def table(self, params: Params) -> Tabulation | None:
         """Give the slow part of the prediction at a point, if the kind keeps it apart."""
+        if self.stand_in is not None:
+            return self.stand_in()
         if not self.kind.is_tabulated:
             return None
         if self.key is None:
@@ -117,11 +129,15 @@ class Predictor:
         return self.prediction.output(self.likelihood.provider, params, self.table(params))
 
     def _tabulate(self, params: Params) -> Tabulation:
+        if self.stand_in is not None:
+            return self.stand_in()
         return self._heeding(partial(self.kind.tabulate, self.likelihood.provider), params)
 
     def _predict(self, params: Params) -> Predicted:
         provider, table = self.likelihood.provider, self.table(params)
-        w, templates = self._residual(self.prediction.output(provider, params, table))
+        output = self.prediction.output(provider, params, table)
+        self.last_table = {"output": output} if table is None else table
+        w, templates = self._residual(output)
         derived = {} if table is None else self.kind.derive_from(table, params)
         likelihood = self.setup.likelihood
         return w, likelihood if templates is None else likelihood.with_templates(templates), derived

@@ -21,10 +21,16 @@ _MOST_TRIES = 5000
 def check_cobaya() -> None:
     """Refuse a Cobaya that lacks what is used here, as far as that shows without a sampler."""
     require(MCMC, "metropolis_accept", "process_accept_or_reject")
+    require(MCMC, "check_convergence_and_learn_proposal")
 
 
 class CustomMCMC(MCMC):
-    """This is Cobaya's MCMC from a given point, until `use_proposal` replaces its steps."""
+    """This is Cobaya's MCMC from a given point, until `use_proposal` replaces its steps.
+
+    `before_check` is called ahead of each of its tests of convergence.
+    """
+
+    before_check: Callable[[], None] | None = None
 
     def __init__(self, settings: InfoDict, model: Model, output: Output, start: Array) -> None:
         require(model.prior, "ref_pdf")
@@ -46,6 +52,12 @@ class CustomMCMC(MCMC):
         self.max_tries.value = max(self.max_tries.value, _MOST_TRIES)
         self.get_new_sample = lambda: self._step(proposal)
 
+    def check_convergence_and_learn_proposal(self) -> None:
+        """Test the convergence as Cobaya does, after `before_check`."""
+        if self.before_check is not None:
+            self.before_check()
+        super().check_convergence_and_learn_proposal()
+
     def _step(self, proposal: Proposal) -> bool:
         here = self.current_point.values
         own = here.copy()
@@ -53,6 +65,8 @@ class CustomMCMC(MCMC):
         trial, favour = proposal(here, own)
         result, accept = self.current_point.results, False
         if trial is not here:
+            # Cobaya has had periodic parameters since 3.6.
+            trial = getattr(self.model.prior, "reduce_periodic", np.asarray)(trial)
             result = self.model.logposterior(trial, _no_check=True)
             corrected = result.logpost - self.temperature * favour
             accept = self.metropolis_accept(corrected, self.current_point.logpost)

@@ -33,19 +33,11 @@ class Growth(Theory):
     stop_at_error = True
     table_ends: float = np.inf
 
-    def initialize(self):
-        self.wanted = set()
-
     def get_can_provide(self):
         return ["curve", "tilt"]
 
-    def must_provide(self, **requirements):
-        self.wanted |= set(requirements)
-
     def calculate(self, state, want_derived=True, amplitude=1.0, slope=0.0):
         state["tilt"] = 2 * slope
-        if self.wanted == {"tilt"}:
-            return True
         if slope > self.table_ends:
             raise ValueError("beyond the table")
         time.sleep(self.seconds)

@@ -12,11 +12,20 @@ import numpy as np
 import pytest
 from cobaya import get_model, run
 from cobaya.yaml import yaml_load_file
+from scipy.optimize import minimize
 
 from cobaya_shrinkage import fit_linear, report
 from cobaya_shrinkage.cli import main
 from cobaya_shrinkage.model.chains import load_chain
-from tests.commands.fit.problem import CASE, DATA, MOCKS, logged_calls, moments, write_problem
+from tests.commands.fit.problem import (
+    CASE,
+    DATA,
+    MOCKS,
+    PRIORS,
+    logged_calls,
+    moments,
+    write_problem,
+)
 from tests.helpers import ROOT, THETA, info_of, shell, write_input
 
 pytestmark = pytest.mark.usefixtures("in_tmp", "no_figures")
@@ -37,15 +46,16 @@ def assert_posterior_is(right, prefix="chains/run", shift=0.1, width=0.07):
 def test_an_emulated_chain_is_the_exact_posterior_and_like_any_other(capsys):
     write_problem()
     assert fit() == 0
-    assert len(logged_calls()) < 300
+    assert len(logged_calls()) < 150
     assert_posterior_is(moments())
     text = capsys.readouterr().out
     assert float(re.search(r"scatter in ln L is (\S+) at 32 fresh", text)[1]) < 0.1
+    assert re.search(r"It took .*exact calls \d+%", text)
     assert "twice_peak" in text and "Left out" not in text
     assert "scatter in ln L" in Path("chains/run_report/report.txt").read_text()
     assert not list(Path("chains").rglob("*pickle*"))
     with np.load("chains/run_fit/emulator.npz", allow_pickle=False) as emulator:
-        assert emulator["format_version"] == 1 and all(x.dtype != object for x in emulator.values())
+        assert emulator["format_version"] == 2 and all(x.dtype != object for x in emulator.values())
 
     rows = np.genfromtxt("chains/run.1.txt", names=True, deletechars="")
     exact = get_model("chains/run.updated.yaml")
@@ -72,11 +82,12 @@ def test_an_emulated_chain_is_the_exact_posterior_and_like_any_other(capsys):
 
 @pytest.mark.slow
 def test_a_poor_emulator_is_caught_and_the_exact_chain_is_right(capsys):
-    """No polynomial follows these ripples, which matter."""
+    """These ripples matter, and so few calls cannot follow them."""
     write_problem({"ripple": 0.05, "seconds": 0.002}, sampler={"Rminus1_stop": 0.005})
-    assert fit("--max-calls", "150") == 1
+    assert fit("--max-calls", "100") == 1
     message = capsys.readouterr().err
     assert float(re.search(r"not good enough .* scatter in ln L is (\S+)", message)[1]) > 0.1
+    assert re.search(r"Training again, as the scatter .* calls and .* remain in all", message)
     assert "--exact" in message and not list(Path("chains").glob("run.*"))
     assert fit("--exact") == 0
     assert_posterior_is(moments(ripple=0.05), shift=0.15, width=0.1)
@@ -132,7 +143,7 @@ def test_derived_parameters_may_be_nan(capsys):
 
 
 @pytest.mark.slow
-def test_other_likelihoods_get_the_exact_theory(capsys):
+def test_what_other_likelihoods_read_of_the_theory_is_emulated_too(capsys):
     tilt = {"external": "lambda _self: -50 * (_self.provider.get_result('tilt') - 1.6)**2"}
     write_problem(likelihoods={"tilt": {**tilt, "requires": ["tilt"]}, "bare": "lambda floor: 0"})
     assert fit("--max-calls", "8") == 1
@@ -143,14 +154,17 @@ def test_other_likelihoods_get_the_exact_theory(capsys):
     assert_posterior_is(moments(tilt=1.6))
 
 
-def test_nothing_is_emulated_where_another_likelihood_needs_it_all(capsys):
-    whole = {"external": "lambda _self: 0 * _self.provider.get_result('curve')[0]"}
-    write_problem(
-        likelihoods={"whole": {**whole, "requires": ["curve"]}}, sampler={"max_samples": 150}
-    )
+@pytest.mark.slow
+def test_nothing_is_emulated_beside_a_slow_likelihood_of_many_parameters(capsys):
+    names = [f"x{i}" for i in range(9)]
+    slow = f"lambda {', '.join(names)}: __import__('time').sleep(0.025) or 0"
+    info = yaml_load_file(write_problem(likelihoods={"slow": slow}, sampler={"max_samples": 60}))
+    info["params"] |= {name: {"prior": [0, 1], "ref": 0.5, "proposal": 0.2} for name in names}
+    write_input(Path("in.yaml"), info)
     assert fit() == 0
     text = capsys.readouterr().out
-    assert "Other likelihoods need the exact theory" in text and "stopped at `max_samples`" in text
+    assert "so nothing is emulated" in text and "stopped at `max_samples`" in text
+    assert "may have missed a peak" in text
 
 
 @pytest.mark.parametrize("named", [None, "J.npz"])
@@ -165,7 +179,12 @@ def test_the_calibrated_form_takes_one_command(named, capsys):
         point, values = dict(zip(stored["names"], stored["point"], strict=True)), stored["values"]
     shape = np.exp(point["height"] + point["slope"] * CASE.z)
     np.testing.assert_allclose(values.T, [shape, shape * CASE.z, np.ones(12)], rtol=0.05, atol=0.02)
-    assert abs(point["slope"] - moments()["slope"][0]) < moments()["slope"][1]
+    searched = yaml_load_file("in.yaml")
+    searched["likelihood"]["fit"] |= {"form": "gaussian", "shrinkage": "cross_validate"}
+    del searched["likelihood"]["fit"]["derivatives"]
+    model = get_model(searched)
+    peak = minimize(lambda x: -model.logpost(x), [0.5, 0.8, 0], bounds=list(PRIORS.values()))
+    assert model.logpost(point) == pytest.approx(-peak.fun, abs=0.06)
     assert get_model("chains/run.updated.yaml").likelihood["fit"].form == "calibrated"
     assert "Raise that and pass --force" in capsys.readouterr().out
     write_problem(
@@ -224,8 +243,9 @@ def test_a_killed_run_goes_on_from_its_calls_on_two_cores(monkeypatch, capsys):
     Path("calls.log").unlink()
     assert fit() == 0
     assert f"Going on from the {stored} exact calls" in capsys.readouterr().err
-    # The reference point, the one beside it that times the theory, and one that tests the store.
-    assert len({(*c[1:],) for c in before} & {(*c[1:],) for c in logged_calls()}) <= 3
+    # The reference point, two beside it that time the theory, one that tests the store, and any
+    # that the two workers had not stored yet.
+    assert len({(*c[1:],) for c in before} & {(*c[1:],) for c in logged_calls()}) <= 6
 
 
 @pytest.mark.slow

@@ -1,6 +1,5 @@
 """A work folder that release 0.2 wrote, by `cobaya-shrinkage fit in.yaml --workers 1`."""
 
-import re
 import shutil
 from pathlib import Path
 
@@ -24,7 +23,7 @@ def fit():
     return main(["fit", "in.yaml", "--workers", "1"])
 
 
-def test_a_fit_goes_on_from_the_stored_calls_and_emulator(capsys):
+def test_a_fit_goes_on_from_the_stored_calls_and_best_fit(capsys):
     kept = [*Path("run_fit/calls").iterdir(), Path("run_fit/derivatives_shrink.npz")]
     before = [file.read_bytes() for file in kept]
     assert fit() == 0
@@ -33,8 +32,7 @@ def test_a_fit_goes_on_from_the_stored_calls_and_emulator(capsys):
     assert "search for the best fit" not in progress and "sampled with an emulator" in text
     # A call that was made again would have stored another duration.
     assert [file.read_bytes() for file in kept] == before
-    made = int(re.search(r"(\d+) exact calls in this run", text)[1])
-    assert len(list(Path("run_fit/calls").iterdir())) == STORED_CALLS + made
+    assert "Training the emulator" not in progress
     rows = np.genfromtxt("run.1.txt", names=True)
     # The release found 0.742 +- 0.083.
     assert np.average(rows["slope"], weights=rows["weight"]) == pytest.approx(0.742, abs=0.04)
