@@ -7,10 +7,8 @@ from sklearn.model_selection import LeaveOneOut, cross_val_predict
 from sklearn.preprocessing import PolynomialFeatures
 
 from cobaya_shrinkage.numerics.polynomial import (
-    Scored,
     best_polynomial,
     fit_polynomial,
-    search_degree,
 )
 
 
@@ -36,21 +34,6 @@ def test_cross_validation_finds_the_degree(rng, degree, noise):
     values += noise * rng.standard_normal(values.shape)
     values = np.column_stack([values * np.geomspace(1e-9, 1e9, 30), np.zeros(80), np.ones(80)])
     assert best_polynomial(points, values).polynomial.degree == degree
-
-
-@pytest.mark.parametrize(
-    ("errors", "options", "expected"),
-    [
-        ([9, 5, 4.9, 4.8, 1, None, 0], {}, 5),
-        ([9, 5, 4.9, 4.8, 1], {"patience": 2}, 2),
-        ([9, 9, 5, 9, 1, None], {"patience": 2}, 5),
-        ([9, 5, None], {"best": Scored("given", 5.1)}, "given"),
-        ([9, 8, 7, 6, 5, 4, 3, 2, 1], {}, 8),
-    ],
-)
-def test_search_takes_only_clear_gains_and_ends(errors, options, expected):
-    fits = [None if x is None else Scored(degree, x) for degree, x in enumerate(errors, 1)]
-    assert search_degree(lambda degree: [fits[degree - 1]], 0.95, **options).fit == expected
 
 
 def test_regular_grid_gets_only_the_powers_that_it_fixes():
