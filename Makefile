@@ -13,7 +13,7 @@ IMPORTS_EFT = tests/predictions/kinds/test_galaxy_eft.py
 # The lower bounds on the lines of pyproject.toml that start so, as exact versions.
 oldest = $(shell grep -E '^($(1))' pyproject.toml | grep -oE '[a-z0-9]+>=[0-9.]+' | sed 's/>=/==/')
 
-.PHONY: demo test test-oldest lint benchmark
+.PHONY: demo test test-oldest lint docs benchmark
 
 demo: .venv-demo/installed
 	.venv-demo/bin/cobaya-shrinkage demo "$(DIR)" $(ARGS)
@@ -33,11 +33,17 @@ lint: .venv-test/installed
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports --no-cache
 
+# Sphinx warns only of the pages that it reads, so it reads them all each time.
+docs: .venv-docs/installed
+	.venv-docs/bin/sphinx-build --fail-on-warning --fresh-env --quiet docs build/docs
+	@echo "Open build/docs/index.html"
+
 benchmark: .venv-benchmark/installed
 	.venv-benchmark/bin/python -m tests.benchmarks $(ARGS)
 
 .venv-demo/installed: PACKAGES = -e ".[camb]"
 .venv-test/installed: PACKAGES = -e ".[test,lint]"
+.venv-docs/installed: PACKAGES = -e ".[docs]"
 .venv-oldest/installed: PACKAGES = --prefer-binary -e ".[test-tools]" \
 	$(call oldest, +"|camb|angular|hdf5|fits|sacc)
 .venv-oldest-eft/installed: PACKAGES = -e ".[camb,angular,formats,test-tools]" $(call oldest,eft)

@@ -48,13 +48,13 @@ def _parser() -> ArgumentParser:
         return subparser.add_argument
 
     add = command(_demo)
-    add("folder", type=Path, metavar="DIR")
-    add("--seed", type=int, default=0)
+    add("folder", type=Path, metavar="DIR", help="folder for the survey, its chain and its report")
+    add("--seed", type=int, default=0, help="seeds the survey and the chain (default: 0)")
 
-    command(_check, writes=False)("input", type=Path, metavar="INPUT.yaml")
+    _add_input(command(_check, writes=False))
 
     add = command(_fit)
-    add("input", type=Path, metavar="INPUT.yaml")
+    _add_input(add)
     add("--exact", action="store_true", help="sample the exact model, not an emulator")
     add("--max-calls", type=int, help="the most exact calls of a slow model in this run")
     _add_run_options(add)
@@ -62,12 +62,24 @@ def _parser() -> ArgumentParser:
     add = command(_report)
     add("prefixes", nargs="+", metavar="PREFIX", help="the `output` of a run; several are overlaid")
     add("-o", "--output", help="folder (default: PREFIX_report, or PREFIX_comparison)")
-    add("--labels", nargs="+", help="one for each prefix")
+    add("--labels", nargs="+", help="names of the chains in tables and plots, one for each prefix")
     add("--params", nargs="+", help="those of the triangle plot (default: the first 12 sampled)")
     add("--burn-in", type=float, help="fraction of each chain to drop (default: 0.3)")
-    add("--beta", nargs=2, type=float, action="append", metavar=("A", "B"), help="prior to try")
+    add(
+        "--beta",
+        nargs=2,
+        type=float,
+        action="append",
+        metavar=("A", "B"),
+        help="reweight to this Beta prior of alpha; may be repeated",
+    )
     add("--path", help="replaces the likelihoods' `path`, for data that have moved")
-    add("--evaluations", type=int, default=300, help="model calls for a marginalised alpha")
+    add(
+        "--evaluations",
+        type=int,
+        default=300,
+        help="the most rows of a chain at which the model is called again (default: %(default)s)",
+    )
 
     add = command(_derivatives)
     _add_input_and_point(add)
@@ -97,21 +109,30 @@ def _parser() -> ArgumentParser:
     return parser
 
 
+def _add_input(add: Callable[..., Action]) -> None:
+    add("input", type=Path, metavar="INPUT.yaml", help="a Cobaya input that has this likelihood")
+
+
 def _add_input_and_point(add: Callable[..., Action]) -> None:
-    add("input", type=Path, metavar="INPUT.yaml")
+    _add_input(add)
     add("--chain", metavar="PREFIX", help="linearise at this chain's best fit, not at `ref`")
 
 
 def _add_study_options(add: Callable[..., Action], folder: str, replications: int) -> None:
     add("-o", "--output", type=Path, default=Path(folder), help="folder (default: %(default)s)")
-    add("--replications", type=int, default=replications, help="(default: %(default)s)")
+    add(
+        "--replications",
+        type=int,
+        default=replications,
+        help="repeats of each analysis (default: %(default)s)",
+    )
     _add_run_options(add)
 
 
 def _add_run_options(add: Callable[..., Action]) -> None:
-    add("--seed", type=int, default=0)
+    add("--seed", type=int, default=0, help="seeds the command's own random draws (default: 0)")
     add("--workers", type=int, help="processes (default: all cores)")
-    add("--mpi", action="store_true", help="use mpi4py.futures")
+    add("--mpi", action="store_true", help="spread the work over MPI ranks, with mpi4py.futures")
 
 
 def _runner(arguments: Namespace) -> Runner:
