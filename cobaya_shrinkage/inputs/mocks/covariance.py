@@ -1,6 +1,7 @@
 """From the rows of `mocks` to the checked sample covariance S.
 
-The scales and counts for rows that depend on each other are in docs/method.md, "Related mocks".
+The scales and counts for rows that depend on each other are under "Related mocks" in
+docs/method-mocks.md.
 """
 
 import numpy as np

@@ -1,6 +1,6 @@
 """The `target` option: a name, a matrix, or components whose amplitudes are fitted.
 
-See docs/method.md, "The smooth target" and "Fitted targets".
+See docs/method-targets.md, "The smooth target" and "Fitted targets".
 """
 
 import logging

@@ -17,7 +17,7 @@ _MOCKS_FOR_A_SHARED_DIRECTION = 7
 def calibrate_in_model(predictor: Predictor) -> None:
     """Calibrate on the parameters that vary. Under a learned target, their priors count too.
 
-    See "The parameters that are quoted" in docs/method.md.
+    See "Priors as columns" in docs/method-calibration.md.
     """
     assert predictor.setup.measurement is not None
     shrunk, names = predictor.setup.measurement.shrunk, _calibrated_params(predictor)

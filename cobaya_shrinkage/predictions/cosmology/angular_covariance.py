@@ -1,8 +1,8 @@
 """The covariance of angular spectra is built here term by term, for `target: analytic`.
 
 Each has the shape that theory gives it, for the whole sky and unit noise. The area, the noise and
-the galaxy biases are left to the fit to the mocks. The formulae are in docs/method.md, "The
-analytic components".
+the galaxy biases are left to the fit to the mocks. The formulae are in docs/method-targets.md,
+"The analytic components".
 """
 
 import math

@@ -2,7 +2,7 @@
 
 The cosmology is not the input's. Amplitudes are fitted to the mocks anyway, and so the target is
 the same whatever the theory, its parameters and their `ref`, in every run of a chain. See
-docs/method.md, "The analytic components".
+docs/method-targets.md, "The analytic components".
 """
 
 from collections.abc import Sequence

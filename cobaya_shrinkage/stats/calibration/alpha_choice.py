@@ -1,4 +1,7 @@
-"""alpha chosen without the data. See "Choosing alpha from the mocks" in docs/method.md."""
+"""alpha chosen without the data.
+
+See "Choosing alpha from the mocks" in docs/method-mocks.md.
+"""
 
 from collections.abc import Callable
 

@@ -1,6 +1,6 @@
 """The calibrated form's summary: a least-squares estimate whose errors the mocks measure.
 
-See "The calibrated form" in docs/method.md.
+See "The calibrated form" in docs/method-calibration.md.
 """
 
 from dataclasses import dataclass

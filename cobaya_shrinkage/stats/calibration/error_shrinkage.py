@@ -3,7 +3,7 @@
 The estimates are in units where Sigma predicts the identity. Their covariance C gets an
 inverse-Wishart prior with mean s times the identity, worth kappa mocks. The weight kappa / (kappa +
 n) and ln s have flat priors, so the mocks decide how far Sigma's shape is trusted. See "Many
-parameters" in docs/method.md, where s is called c.
+parameters" in docs/method-calibration.md, where s is called c.
 """
 
 from typing import NamedTuple

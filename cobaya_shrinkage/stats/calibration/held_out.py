@@ -1,7 +1,7 @@
 """Each mock fitted as if it were the data, under the S and T of the others.
 
 A learned target is refitted in folds. With the others, single mocks are left out by updates. See
-"The calibrated form" in docs/method.md.
+"Held-out mocks" in docs/method-mocks.md, and "The calibrated form" in docs/method-calibration.md.
 """
 
 from typing import NamedTuple

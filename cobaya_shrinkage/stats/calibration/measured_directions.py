@@ -2,7 +2,7 @@
 
 Shrinking C hides one bad direction among many. It shows only along a direction that is known
 beforehand: the estimate of a parameter that the data measure, under the priors of the others. See
-"The parameters that are quoted" in docs/method.md.
+"The measured directions" in docs/method-calibration.md.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""Whether mocks scatter as their fitted target says. See "Fitted targets" in docs/method.md."""
+"""Whether mocks scatter as their fitted target says.
+
+See "Whether the mocks agree" in docs/method-targets.md.
+"""
 
 import math
 from typing import NamedTuple

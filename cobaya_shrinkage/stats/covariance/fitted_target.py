@@ -1,6 +1,6 @@
 """A target that is a sum of given matrices, with amplitudes fitted to the mocks.
 
-See "Fitted targets" in docs/method.md.
+See "Fitted targets" in docs/method-targets.md.
 """
 
 import math

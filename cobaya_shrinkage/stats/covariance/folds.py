@@ -1,6 +1,6 @@
 """Mocks held out in folds, with S and T refitted to the rest. Whole groups stay together.
 
-See "Choosing alpha from the mocks" in docs/method.md.
+See "Held-out mocks" in docs/method-mocks.md.
 """
 
 from collections.abc import Iterator

@@ -1,6 +1,6 @@
 """Bins whose variance comes from the very mocks that are held out, as with rare counts.
 
-See "The calibrated form" in docs/method.md.
+See "Lone bins" in docs/method-mocks.md.
 """
 
 from scipy.special import betaincinv

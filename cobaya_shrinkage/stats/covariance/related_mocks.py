@@ -1,6 +1,6 @@
 """What S is worth when its mocks share initial conditions, or resample one data set.
 
-See "Related mocks" in docs/method.md.
+See "Related mocks" in docs/method-mocks.md.
 """
 
 import numpy as np

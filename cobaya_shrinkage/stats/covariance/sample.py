@@ -1,6 +1,6 @@
 """The sample covariance S, held as mocks or as a matrix.
 
-See section 2.1 of the paper, and "Related mocks" in docs/method.md.
+See section 2.1 of the paper, and "Related mocks" in docs/method-mocks.md.
 """
 
 from collections.abc import Iterator

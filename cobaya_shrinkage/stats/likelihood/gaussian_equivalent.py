@@ -1,6 +1,6 @@
 """The covariance under which a plain Gaussian has the calibrated form's estimate and errors.
 
-See "The calibrated form" in docs/method.md, and "The formula" in docs/export.md.
+See "The exported covariance" in docs/method-calibration.md.
 """
 
 import numpy as np

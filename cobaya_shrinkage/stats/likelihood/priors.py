@@ -1,6 +1,6 @@
 """Parameters and their priors as templates, and how many of them the data constrain.
 
-See "The parameters that are quoted" in docs/method.md.
+See "Priors as columns" in docs/method-calibration.md.
 """
 
 from collections.abc import Callable

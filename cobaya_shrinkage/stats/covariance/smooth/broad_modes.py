@@ -1,6 +1,6 @@
 """Modes that are weak in each bin but add up along a series, such as super-sample variance.
 
-See the broad modes of "The smooth target" in docs/method.md.
+See "Add the broad modes" in docs/method-targets.md.
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """The recipe of the smooth target, chosen by the likelihood of held-out mocks.
 
-See step 3 of "The smooth target" in docs/method.md.
+See "Choose the recipe" in docs/method-targets.md.
 """
 
 import math
@@ -69,7 +69,7 @@ def _choose(tables: list[Array], sample: SampleCovariance) -> tuple[GridRecipe, 
 def _candidates(
     table: Array, folds_of: dict[VarianceSmoother | None, list[_Standardised]]
 ) -> Iterator[tuple[float, GridRecipe]]:
-    """Yield recipes for one grid, each after its loss. The first is the diagonal target."""
+    """Yield recipes for one grid, each after its loss. The first is a diagonal target."""
     freedom = float(np.mean([fold.freedom for fold in folds_of[None]]))
     layouts = [Windows.end_to_end, Windows.side_by_side][: min(2, table.shape[1])]
     regressions = [

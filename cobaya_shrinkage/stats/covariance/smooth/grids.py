@@ -1,6 +1,6 @@
 """Series laid side by side where they share their coordinates.
 
-See "The smooth target" in docs/method.md.
+See "Lay the bins on grids" in docs/method-targets.md.
 """
 
 from typing import NamedTuple

@@ -1,6 +1,6 @@
 """Each bin regressed on its neighbours, with coefficients pooled along the coordinate.
 
-See step 2 of "The smooth target" in docs/method.md.
+See "Regress each bin on its neighbours" in docs/method-targets.md.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""The smooth target, fitted by a given recipe. See "The smooth target" in docs/method.md."""
+"""The smooth target, fitted by a given recipe.
+
+See "The smooth target" in docs/method-targets.md.
+"""
 
 import math
 from dataclasses import dataclass, field

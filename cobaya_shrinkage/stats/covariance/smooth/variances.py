@@ -1,6 +1,6 @@
 """Variances smoothed along each series, by as much as their known noise allows.
 
-See step 1 of "The smooth target" in docs/method.md.
+See "Smooth the variances" in docs/method-targets.md.
 """
 
 from collections import defaultdict
