@@ -20,6 +20,7 @@ suppress_warnings = ["toc.not_readable", "toc.empty_glob"]
 myst_enable_extensions = ["dollarmath"]
 # Headings get the anchors that GitHub gives them, so one link serves both places.
 myst_heading_anchors = 4
+myst_ref_domains = ["std"]
 # It would turn the -- of a flag into a dash.
 smartquotes = False
 
@@ -31,7 +32,7 @@ maximum_signature_line_length = 80
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
-html_title = project
+html_title = "cobaya-shrinkage"
 html_show_copyright = False
 
 

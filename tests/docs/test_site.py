@@ -115,3 +115,10 @@ def test_search_finds_a_page(tab):
     tab.locator("ul.search").get_by_role("link", name="Extending").first.click()
     tab.wait_for_url(re.compile("extending.html"))
     assert tab.locator("h1").inner_text().startswith("Extending")
+
+
+def test_the_example_of_the_python_reference_recovers_its_line():
+    page = (DOCS / "reference/python.md").read_text(encoding="utf-8")
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", page, flags=re.S)[1], names)
+    assert names["posterior"].mean == pytest.approx([2, 1], abs=0.2)
