@@ -48,7 +48,7 @@ benchmark: .venv-benchmark/installed
 	$(call oldest, +"|camb|angular|hdf5|fits|sacc)
 .venv-oldest-eft/installed: PACKAGES = -e ".[camb,angular,formats,test-tools]" $(call oldest,eft)
 # SOLikeT needs an older CAMB than the tests should see.
-.venv-benchmark/installed: PACKAGES = -e ".[camb,eft,angular]" soliket candl-like
+.venv-benchmark/installed: PACKAGES = -e ".[camb,eft,angular,formats,test-tools]" soliket candl-like
 
 .venv-%/installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)

@@ -16,10 +16,11 @@ from cobaya_shrinkage.output.quiet import quiet
 from tests.benchmarks import analytic, bin_averages, chains, fits, nuisance, smooth, start_up, steps
 
 PARTS = {
-    "fit_linear_theory": fits.cold_starts,
-    "fit_one_loop": fits.one_loop,
-    "fit_shear": fits.cosmic_shear,
-    "fit_exactness": fits.exact_posterior,
+    "fit_kids": fits.kids,
+    "fit_kids_variant": fits.kids_variant,
+    "fit_patches": fits.patches,
+    "fit_cmb": fits.beside_cmb,
+    "fit_nautilus": fits.against_nautilus,
     "steps": steps.new_prediction,
     "cobaya": steps.through_cobaya,
     "nuisance": nuisance.bias_step,

@@ -1,125 +1,147 @@
-"""`cobaya-shrinkage fit` beside `cobaya-run`: calls, time, and the posterior. Each has one core."""
+"""`cobaya-shrinkage fit` on three analyses, cold and on one core, beside other samplers."""
 
 import logging
 import os
+import re
+import resource
+import shutil
 import tempfile
 import time
+from collections import Counter
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from unittest.mock import patch
 
-import camb
+import nautilus
 import numpy as np
-from cobaya import get_model, run
+from cobaya import get_model
+from cobaya.sampler import get_sampler
 from cobaya.yaml import yaml_load_file
 from scipy.special import softmax
 
-from cobaya_shrinkage.commands.fit.command import FitOptions, fit_input
+from cobaya_shrinkage.commands.fit.command import Fit, FitOptions, fit_input
 from cobaya_shrinkage.model.chains import load_chain, quiet_getdist
+from cobaya_shrinkage.output import progress
+from cobaya_shrinkage.plugin.internals.usage import watched_usage
 from tests.benchmarks.timing import Result
 from tests.helpers import ROOT, write_input
 
-FOLDERS = {"boss": "Spectra-Without-Windows/pk/data", "cfhtlens": "cfhtlens"}
-WARM_CALLS = 1000
-MOST_CALLS = 8000
-REWEIGHTED_ROWS = 200
-
-
-@dataclass
-class Cost:
-    """`calls` solve for the transfer functions, which CAMB reuses for a new amplitude."""
-
-    calls: int = 0
-    seconds: float = 0.0
+# The calls of the Boltzmann code for which Cobaya's own sampler is run.
+PLAIN_CALLS = 6000
+TRANSFERS = "camb.transfers"
 
 
 @contextmanager
-def counted():
-    cost, solve, start = Cost(), camb.get_transfer_functions, time.process_time()
-
-    def counting(*args, **kwargs):
-        cost.calls += 1
-        return solve(*args, **kwargs)
-
-    with patch.object(camb, "get_transfer_functions", counting):
-        yield cost
-    cost.seconds = time.process_time() - start
-
-
-def example(name):
-    info = yaml_load_file(str(ROOT / f"yaml_examples/{name}.yaml"))
-    for key, block in info["likelihood"].items():
-        block["path"] = str(Path(os.environ["COBAYA_SHRINKAGE_DATA"]).absolute() / FOLDERS[key])
-    info["sampler"] = {"mcmc": {"seed": 1, "Rminus1_stop": 0.03}}
-    return info
+def among_examples():
+    home, survey = Path.cwd(), Path(os.environ["COBAYA_SHRINKAGE_DATA"]).absolute()
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(ROOT / "yaml_examples", folder, dirs_exist_ok=True)
+        shutil.rmtree(Path(folder, "chains"), ignore_errors=True)
+        for name in ("kids1000", "Spectra-Without-Windows"):
+            if not Path(folder, name).exists():
+                Path(folder, name).symlink_to(survey / name)
+        os.chdir(folder)
+        try:
+            yield
+        finally:
+            os.chdir(home)
 
 
-def boss_linear():
-    return example("boss_cosmology")
+def fitted(info):
+    """Run the whole command. Give its text, its seconds, and the Fit with its emulated model."""
+    info["sampler"]["mcmc"]["seed"] = 1
+    file, began = Path(write_input(Path("in.yaml"), info)), time.perf_counter()
+    with patch.object(Fit, "_report", autospec=True, side_effect=Fit._report) as reported:
+        text = fit_input(file, FitOptions(False, False, 0, None, workers=1, mpi=False))
+    return text, time.perf_counter() - began, reported.call_args[0][0]
 
 
-def boss_eft():
-    info, free = example("boss_eft"), boss_linear()["params"]
-    del info["params"]["scale"]
-    info["params"] |= {name: free[name] for name in ("H0", "omch2", "logA", "As")}
-    info["likelihood"]["boss"]["n_params"] = 10
-    return info
+def seconds_of_components(fit, points):
+    """The median time of each component of the exact model."""
+    found = []
+    for point in points:
+        with watched_usage(fit.emulated.model) as usage:
+            fit.emulated.exact_call(point)
+        found.append({component: own.seconds for component, own in usage.items()})
+    return {component: np.median([each[component] for each in found]) for component in found[0]}
 
 
-def shear():
-    info = example("cfhtlens")
-    info["params"]["omch2"] = {"prior": [0.02, 0.3], "ref": [0.11, 0.005], "proposal": 0.005}
-    info["params"]["logA"]["prior"] = [1, 5]
-    info["likelihood"]["cfhtlens"]["n_params"] = 2
-    return info
+def plain_mcmc(fit, chain, seconds):
+    """Give the calls and seconds that Cobaya's MCMC needs for 1000 effective samples.
 
+    It runs on the emulator, with the exact model's speeds, and each calculation is charged at its
+    exact cost. It starts in the posterior and with its covariance, which favours it.
+    """
+    model, counts = fit.emulated.model, Counter()
 
-def fitted(info, prefix, exact=False):
-    """The whole command, with its report."""
-    file = write_input(prefix.with_suffix(".yaml"), {**info, "output": str(prefix)})
-    with counted() as cost:
-        fit_input(Path(file), FitOptions(exact, False, 0, 2000, workers=1, mpi=False))
-    return cost, load_chain(str(prefix))
+    def counted(component, calculate):
+        component.calculate = lambda *x, **y: counts.update([component]) or calculate(*x, **y)
+        component.set_measured_speed(1 / seconds[component])
 
+    def stop(sampler):
+        if counts[model.theory[TRANSFERS]] > PLAIN_CALLS:
+            sampler.max_samples = sampler.n()
 
-def plain(info, prefix, most_calls, **mcmc):
-    with counted() as cost:
-
-        def stop(sampler):
-            if cost.calls >= most_calls:
-                sampler.max_samples = sampler.n()
-
-        mcmc |= {"callback_function": stop, "callback_every": "2d"}
-        changes = {"sampler": {"mcmc": mcmc}}
-        sampler = run(info, override=changes, output=str(prefix), debug=logging.ERROR)[1]
-    return cost, sampler
-
-
-def effective(samples, names):
+    for component in seconds:
+        counted(component, component.calculate)
+    names = model.prior.params
+    model.prior.set_reference({name: chain.samples[name][-1] for name in names})
+    settings = {"covmat": chain.samples.cov(names), "covmat_params": names, "seed": 1}
+    settings |= {"measure_speeds": False, "learn_proposal": False, "Rminus1_stop": 0}
+    settings |= {"callback_function": stop, "callback_every": 100, "max_tries": np.inf}
+    sampler = get_sampler({"mcmc": settings}, model)
+    sampler.run()
     with quiet_getdist():
-        return min(samples.getEffectiveSamples(samples.index[name]) for name in names)
+        samples = sampler.samples(to_getdist=True)
+        slow = (samples.index[names[i]] for i in fit.emulated.slow)
+        scale = 1000 / min(map(samples.getEffectiveSamples, slow))
+    total = sum(counts[component] * seconds[component] for component in seconds)
+    return scale * counts[model.theory[TRANSFERS]], scale * total
 
 
-def cosmological(chain):
-    return [name for name in chain.sampled if name in ("H0", "omch2", "logA")]
+def analysis(name, change=None):
+    with among_examples():
+        info = yaml_load_file(f"{name}.yaml")
+        if change:
+            change(info["likelihood"])
+        text, total, fit = fitted(info)
+        in_calls = progress._log.seconds["exact calls"]
+        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        chain, calls = load_chain(info["output"]), fit.calls.made
+        seconds = seconds_of_components(fit, [call.point for call in fit.calls.known[-9::3]])
+        call = sum(x for each, x in seconds.items() if each.get_name().startswith("camb"))
+        fast = sum(x for each, x in seconds.items() if not re.search("camb|table", str(each)))
+        yield Result("one call of CAMB", call, "s")
+        yield Result("a step of all nuisance parameters, in one call", call / fast, "")
+        yield Result(f"fit, {total / 60:.1f} min", total / call, "calls of CAMB")
+        yield Result(f"fit, with {calls} exact calls", total / in_calls, "x their time")
+        yield Result("fit, peak memory", memory, "GB")
+        yield Result("fit, effective samples", min(map(chain.effective_samples, chain.sampled)), "")
+        yield Result("scatter in ln L", float(re.search(r"ln L is (\S+) at 32", text)[1]), "")
+        yield Result("worst error in ln L", float(re.search(r"at most (\S+) at its", text)[1]), "")
+        for quoted in {"S8"} & set(chain.names):
+            yield Result(quoted, chain.samples.mean(quoted), f"+- {chain.samples.std(quoted):.3f}")
+        plain_calls, plain_seconds = plain_mcmc(fit, chain, seconds)
+        yield Result("cobaya-run, calls", plain_calls / calls, "x fit")
+        yield Result("cobaya-run, time", plain_seconds / total, "x fit")
 
 
-def against_cobaya(name, fit, chain, cost, samples):
-    """Cobaya's cost is scaled to 1000 effective samples of the worst cosmological parameter."""
-    names = cosmological(chain)
-    scale = 1000 / effective(samples, names)
-    yield Result(f"{name}: fit", fit.calls, f"calls, {fit.seconds:.0f} s")
-    yield Result(f"{name}: fit", effective(chain.samples, names), "effective samples")
-    yield Result(f"{name}: cobaya-run", 1000 / scale, f"effective samples in {cost.calls} calls")
-    yield Result(f"{name}: cobaya-run, calls", scale * cost.calls / fit.calls, "x fit")
-    yield Result(f"{name}: cobaya-run, time", scale * cost.seconds / fit.seconds, "x fit")
+def kids():
+    return analysis("kids1000")
 
 
-def differences(name, found, exact):
-    """Both are (means, deviations)."""
-    yield Result(f"{name}: worst mean", np.abs((found[0] - exact[0]) / exact[1]).max(), "sigma")
-    yield Result(f"{name}: worst width", 100 * np.abs(found[1] / exact[1] - 1).max(), "%")
+def kids_variant():
+    # The uncertainties of the shear calibration are 0.01 to 0.02.
+    more = {"alignments": "nla_z", "calibration": 0.015}
+    return analysis("kids1000", lambda blocks: blocks["kids"]["prediction"].update(more))
+
+
+def patches():
+    return analysis("boss_patches")
+
+
+def beside_cmb():
+    return analysis("bao_and_cmb")
 
 
 def moments(values, weights):
@@ -127,77 +149,38 @@ def moments(values, weights):
     return mean, np.average((values - mean) ** 2, axis=0, weights=weights) ** 0.5
 
 
-def compared(chain):
-    """The sampled parameters, and the derived ones that are quoted."""
-    derived = [name for name in ("sigma8", "fsigma8_shrink") if name in chain.samples.index]
-    return [*chain.sampled, *derived]
-
-
-def moments_of(chain):
-    values = np.column_stack([chain.samples[name] for name in compared(chain)])
-    return moments(values, chain.samples.weights)
-
-
-def reweighted(name, info, chain):
-    """The same rows, with the emulator's weights and with the exact model's."""
-    model, names, samples = get_model(info), compared(chain), chain.samples
-    steps = (np.arange(REWEIGHTED_ROWS) + 0.5) / REWEIGHTED_ROWS
-    rows = np.searchsorted(samples.weights.cumsum(), steps * samples.weights.sum())
-    found, exact, errors = np.column_stack([samples[name][rows] for name in names]), [], []
-    for row in rows:
-        point = {name: samples[name][row] for name in chain.sampled}
-        result = model.logposterior(point, as_dict=True)
-        exact.append([{**point, **result["derived"]}[name] for name in names])
-        errors.append(result["logpost"] + samples.loglikes[row])
-    yield Result(f"{name}: scatter in ln L", np.std(errors), "")
-    exact_moments = moments(np.array(exact), softmax(errors))
-    yield from differences(f"{name}, reweighted", moments(found, None), exact_moments)
-
-
-def with_warm_cobaya(name, info):
-    """Cobaya starts in the posterior, with its covariance: that favours it."""
-    with tempfile.TemporaryDirectory() as folder:
-        fit, chain = fitted(info, Path(folder, "fit"))
-        yield from reweighted(name, info, chain)
-        for key in chain.sampled:
-            info["params"].setdefault(key, {})["ref"] = float(chain.samples[key][-1])
-        covmat = {"covmat": str(Path(folder, "fit.covmat")), "learn_proposal": False}
-        cost, sampler = plain(info, Path(folder, "plain"), WARM_CALLS, Rminus1_stop=0, **covmat)
-        yield from against_cobaya(name, fit, chain, cost, sampler.samples(to_getdist=True))
-
-
-def one_loop():
-    return with_warm_cobaya("BOSS, one loop", boss_eft())
-
-
-def cosmic_shear():
-    return with_warm_cobaya("CFHTLenS", shear())
-
-
-def cold_starts():
-    name, info = "boss_cosmology", boss_linear()
-    with tempfile.TemporaryDirectory() as folder:
-        fit, chain = fitted(info, Path(folder, "fit"))
-        yield from reweighted(name, info, chain)
-        cost, sampler = plain(info, Path(folder, "plain"), MOST_CALLS)
-        yield Result(
-            f"{name}: cobaya-run", cost.calls, f"calls to R-1 = {sampler.Rminus1_last:.3f}"
+def against_nautilus():
+    """The BAO example is small enough for nautilus on the exact model, and for quadrature."""
+    with among_examples():
+        info = yaml_load_file("bao.yaml")
+        info["likelihood"]["bao"]["shrinkage"] = "marginalize"
+        fit = fitted(info)[2]
+        model, samples = (
+            get_model({**info, "debug": logging.ERROR}),
+            load_chain("chains/bao").samples,
         )
-        samples = sampler.samples(skip_samples=0.3, to_getdist=True)
-        later = Cost(round(0.7 * cost.calls), 0.7 * cost.seconds)
-        yield from against_cobaya(name, fit, chain, later, samples)
-        exact, _ = fitted(info, Path(folder, "exact"), exact=True)
-        yield Result(
-            f"{name}: --exact, {exact.calls} calls", exact.calls / cost.calls, "x cobaya-run"
+        names = model.prior.params
+        ours = moments(np.column_stack([samples[name] for name in names]), samples.weights)
+        low, high = model.prior.bounds().T
+        sampler = nautilus.Sampler(
+            lambda u: low + u * (high - low), model.logpost, len(names), n_live=500, seed=0
         )
-
-
-def exact_posterior():
-    name, info = "boss_cosmology", boss_linear()
-    with tempfile.TemporaryDirectory() as folder:
-        chain = fitted(info, Path(folder, "fit"))[1]
-        info["sampler"]["mcmc"] |= {"Rminus1_stop": 0, "max_samples": 12_000}
-        cost, exact = fitted(info, Path(folder, "exact"), exact=True)
-        size = effective(exact.samples, exact.sampled)
-        yield Result(f"{name}: exact chain", size, f"effective samples in {cost.calls} calls")
-        yield from differences(name, moments_of(chain), moments_of(exact))
+        sampler.run(n_eff=1500, discard_exploration=True)
+        points, log_weights, _ = sampler.posterior()
+        axes = np.meshgrid(*[np.linspace(-5, 5, 25)] * len(names))
+        grid = (
+            ours[0]
+            + np.reshape(axes, (len(names), -1)).T @ np.linalg.cholesky(samples.cov(names)).T
+        )
+        right = moments(grid, softmax([model.logpost(point) for point in grid]))
+        theirs = moments(points, softmax(log_weights))
+        for name, calls, found in (
+            ("fit", fit.calls.made, ours),
+            ("nautilus", sampler.n_like, theirs),
+        ):
+            yield Result(
+                f"{name}, {calls} calls: worst mean",
+                max(abs(found[0] - right[0]) / right[1]),
+                "sigma",
+            )
+            yield Result(f"{name}: worst width", 100 * max(abs(found[1] / right[1] - 1)), "%")
