@@ -156,7 +156,8 @@ def _check(arguments: Namespace) -> str:
 
 def _fit(arguments: Namespace) -> str:
     """from an input to a converged chain and its report, with few calls of the theory"""
-    from .commands.fit.command import FitOptions, fit_input
+    from .commands.fit.command import fit_input
+    from .commands.fit.steps import FitOptions
 
     names = ("exact", "force", "seed", "max_calls", "workers", "mpi")
     options = FitOptions(**{name: getattr(arguments, name) for name in names})

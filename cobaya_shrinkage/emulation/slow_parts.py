@@ -1,5 +1,6 @@
 """Which components of a model are too slow to sample, and what must stand in for them."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -20,7 +21,7 @@ SLOW = 2e-3
 AFFORDABLE = 0.02
 _MOST_VARIABLES_OF_LOG_LIKE = 8
 # Of an exact call: a step that costs less stays exact, so that its parameters need no calls.
-_SMALL_SHARE = 0.02
+_SMALL_SHARE, _LARGE_SHARE = 0.02, 0.1
 # Cobaya fills in the first two, and the last is the part DERIVED.
 _NO_PRODUCTS = {"params", "dependency_params", "derived"}
 
@@ -76,7 +77,7 @@ def _replaced(
     stored: Collection[str],
 ) -> set[Theory]:
     """Start from the slow steps, and add what they rest on and what cannot run without them."""
-    least = max(SLOW, _SMALL_SHARE * sum(own.seconds for own in usage.values()))
+    total = sum(own.seconds for own in usage.values())
     moved = {each for components in model.sampled_dependence.values() for each in components}
     likelihoods = set(model.likelihood.values())
     others = {x for x in usage if not isinstance(x, Stage | ShrinkageLikelihood)}
@@ -87,7 +88,9 @@ def _replaced(
         if x in likelihoods and x in others:
             # All that can stand in is its ln L, which is harder to follow than a prediction.
             has_few = len(_moved_by(model, [x])) <= _MOST_VARIABLES_OF_LOG_LIKE
-            return names[x] in stored or (has_few and usage[x].seconds > max(least, AFFORDABLE))
+            least = max(AFFORDABLE, _LARGE_SHARE * total) if has_few else math.inf
+        else:
+            least = max(SLOW, _SMALL_SHARE * total)
         return names[x] in stored or usage[x].seconds > least
 
     def follows(x: Theory, replaced: set[Theory]) -> bool:

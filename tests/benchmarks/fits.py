@@ -19,7 +19,8 @@ from cobaya.sampler import get_sampler
 from cobaya.yaml import yaml_load_file
 from scipy.special import softmax
 
-from cobaya_shrinkage.commands.fit.command import Fit, FitOptions, fit_input
+from cobaya_shrinkage.commands.fit.command import fit_input
+from cobaya_shrinkage.commands.fit.steps import Fit, FitOptions
 from cobaya_shrinkage.model.chains import load_chain, quiet_getdist
 from cobaya_shrinkage.output import progress
 from cobaya_shrinkage.plugin.internals.usage import watched_usage

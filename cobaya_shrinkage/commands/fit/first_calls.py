@@ -2,8 +2,9 @@
 
 import math
 import time
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from cobaya.log import LoggedError
@@ -35,6 +36,8 @@ class Plan:
     seconds: float
     emulates: bool = False
     obstacle: str = ""
+    # By likelihood, what only an evaluation of the exact theory could show.
+    warnings: Mapping[str, list[str]] = field(default_factory=dict)
 
     @property
     def is_affordable(self) -> bool:
@@ -47,6 +50,7 @@ def make_plan(
 ) -> Plan:
     """Time the model, give `emulated` and `calls` its slow parts, and take up the stored calls."""
     posterior, stored = emulated.posterior, workspace.stored_calls()
+    loaded = {each.name: len(each.setup.warnings) for each in emulated.instances}
     # The very first call also imports and compiles, so it says nothing of speed.
     start = _first_point(emulated, calls)
     with watched_usage(emulated.model) as usage:
@@ -56,7 +60,8 @@ def make_plan(
     emulated.set_parts(calls.parts)
     beside = replace(beside, tables=emulated.tables())
     first = _call_beside(start, 0.25, emulated, calls)
-    plan = Plan(start, min(first.seconds, beside.seconds))
+    warnings = {each.name: each.setup.warnings[loaded[each.name] :] for each in emulated.instances}
+    plan = Plan(start, min(first.seconds, beside.seconds), warnings=warnings)
     if not calls.parts.variables or (plan.seconds < SLOW and not stored):
         return plan
     if not fits_beside(beside, first) or not _reproduces(emulated, beside):

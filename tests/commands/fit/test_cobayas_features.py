@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cobaya.prior import Prior
+from cobaya.yaml import yaml_load_file
 
 from tests.commands.fit.own_model import (
     SLOW,
@@ -14,6 +15,7 @@ from tests.commands.fit.own_model import (
     weights_on_grid,
     write_model,
 )
+from tests.helpers import write_input
 
 pytestmark = [pytest.mark.usefixtures("in_tmp", "no_figures"), pytest.mark.slow]
 LINE = "a + 5 * b * X"
@@ -68,6 +70,19 @@ def test_parameters_of_any_magnitude(seconds, order):
     axes = {name: np.linspace(-2.5, 2.5, 51) for name in "abc"}
     assert fit() == 0
     assert_moments(*weights_on_grid(f"{LINE} + c * np.sin(30 * X)", **axes), scales)
+
+
+def test_a_slow_likelihood_of_few_parameters_is_emulated_whole(capsys):
+    ridge = "-((a - b - 0.3 * b**2) / 0.03)**2 / 2"
+    path = write_model(LINE, {"a": 0.6, "b": 0.6}, FREE)
+    info = yaml_load_file(path)
+    info["likelihood"]["ridge"] = f"lambda a, b: __import__('time').sleep(0.025) or {ridge}"
+    write_input(Path(path), info)
+    nodes, weights = weights_on_grid(LINE, **dict.fromkeys("ab", np.linspace(-0.2, 1.4, 301)))
+    weights = weights * np.exp(eval(ridge, dict(nodes)))
+    assert fit() == 0
+    assert "sampled with an emulator" in capsys.readouterr().out
+    assert_moments(nodes, weights / weights.sum())
 
 
 def test_each_key_of_the_mcmc_block_is_honoured_or_named(capsys):
