@@ -28,7 +28,7 @@ from tests.benchmarks.timing import Result
 from tests.helpers import ROOT, write_input
 
 # The calls of the Boltzmann code for which Cobaya's own sampler is run.
-PLAIN_CALLS = 6000
+PLAIN_CALLS = 3000
 TRANSFERS = "camb.transfers"
 
 
@@ -122,6 +122,8 @@ def analysis(name, change=None):
         yield Result("worst error in ln L", float(re.search(r"at most (\S+) at its", text)[1]), "")
         for quoted in {"S8"} & set(chain.names):
             yield Result(quoted, chain.samples.mean(quoted), f"+- {chain.samples.std(quoted):.3f}")
+        if change:
+            return
         plain_calls, plain_seconds = plain_mcmc(fit, chain, seconds)
         yield Result("cobaya-run, calls", plain_calls / calls, "x fit")
         yield Result("cobaya-run, time", plain_seconds / total, "x fit")
