@@ -15,7 +15,6 @@ extensions = [
     "sphinxarg.ext",
 ]
 source_suffix = {".md": "markdown"}
-suppress_warnings = ["toc.not_readable", "toc.empty_glob"]
 
 myst_enable_extensions = ["dollarmath"]
 # Headings get the anchors that GitHub gives them, so one link serves both places.
