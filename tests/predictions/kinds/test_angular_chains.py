@@ -13,7 +13,7 @@ from cobaya.yaml import yaml_load_file
 
 from cobaya_shrinkage import report
 from cobaya_shrinkage.cli import main
-from cobaya_shrinkage.emulation.slow_parts import Call
+from cobaya_shrinkage.emulation.emulated_model import Call
 from cobaya_shrinkage.emulation.workspace import Workspace, fingerprint_of
 from cobaya_shrinkage.model.building import load_instances
 from tests.helpers import ROOT, write_input
@@ -84,5 +84,7 @@ def test_fit_knows_the_earlier_table_for_stale(stored, in_tmp, capsys):
     given = yaml_load_file(file)
     workspace.open(fingerprint_of(given, load_instances(given)), force=False)
     workspace.store_call(Call(np.array([2e-9, 0, 0, 0]), 1.0, {"fit": {"terms": np.ones((3, 3))}}))
-    assert main(["fit", file, "--workers", "1"]) == 1
-    assert "an earlier release tabulated it otherwise" in " ".join(capsys.readouterr().err.split())
+    assert main(["fit", file, "--workers", "1", "--max-calls", "3"]) == 1
+    said = capsys.readouterr().err
+    assert "stored calls lack tables that are now needed" in said and "Going on from" not in said
+    assert len(workspace.stored_calls()) == 3
