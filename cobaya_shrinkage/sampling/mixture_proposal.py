@@ -20,7 +20,9 @@ _MOST_POINTS = 6000
 _MOST_COMPONENTS = 12
 _ROUNDS_OF_EM = 25
 # Tails heavier than the posterior's keep a chain from sticking in them.
-_FREEDOM = 12.0
+_FREEDOM = 8.0
+# So does one further component, this much wider than all the points.
+_WIDE, _SHARE_OF_WIDE = 1.5, 0.1
 _BATCH = 500
 _FAR_SHARE = 0.85
 _ROUNDS_OF_GROUPS = 6
@@ -228,7 +230,8 @@ def _fitted(points: Array, rng: np.random.Generator) -> Mixture:
         distances = ((offsets @ np.linalg.inv(roots).transpose(0, 2, 1)) ** 2).sum(axis=2)
         heights = np.log(totals) - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
         shares = softmax(heights - distances.T / 2, axis=1)
+    weights = np.append((1 - _SHARE_OF_WIDE) * totals / totals.sum(), _SHARE_OF_WIDE)
+    centres = np.vstack([centres, np.zeros(size)])
+    roots = np.vstack([roots, _WIDE * np.eye(size)[None]])
     colouring = np.linalg.inv(frame.whitener)
-    return Mixture(
-        totals / totals.sum(), frame.centre + centres @ colouring, colouring.T @ roots, _FREEDOM
-    )
+    return Mixture(weights, frame.centre + centres @ colouring, colouring.T @ roots, _FREEDOM)
