@@ -14,9 +14,9 @@ from ..common.arrays import Array
 from ..common.errors import InputError, listing
 from ..inputs.options.data import Observed
 from ..stats.covariance.fitted_target import Components
+from .angular.angular_bins import OnAngularBins
+from .angular.angular_covariance import analytic_components
 from .base.kind import Kind, Request, Requirements, Tabulation
-from .cosmology.angular_bins import OnAngularBins
-from .cosmology.angular_covariance import analytic_components
 from .prediction import Prediction, PredictionSettings
 
 

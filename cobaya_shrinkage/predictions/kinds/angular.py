@@ -19,19 +19,19 @@ from ...common.errors import InputError, OutsideDomain, warn
 from ...common.options import option
 from ...inputs.reading.reader import Reader
 from ...inputs.tables.digest import fingerprints
-from ..base.kind import Request, Requirements, Tabulation, latex_name
-from ..base.priors import Gaussian, parse_new_names, renamed, uniform
-from ..cosmology.angular_bins import AngularBinOptions, OnAngularBins
-from ..cosmology.correlated_priors import (
+from ..angular.angular_bins import AngularBinOptions, OnAngularBins
+from ..angular.correlated_priors import (
     Correlated,
     CorrelatedPrior,
     load_correlated,
     parse_shared_prior,
 )
-from ..cosmology.distributions import LARGEST_REDSHIFT
-from ..cosmology.light_cone import CONTINUED, LightCone
-from ..cosmology.limber import Limber
-from ..cosmology.tracers import TracerOptions
+from ..angular.distributions import LARGEST_REDSHIFT
+from ..angular.light_cone import CONTINUED, LightCone
+from ..angular.limber import Limber
+from ..angular.tracers import TracerOptions
+from ..base.kind import Request, Requirements, Tabulation, latex_name
+from ..base.priors import Gaussian, parse_new_names, renamed, uniform
 
 # In redshift, beyond the last tracer, however narrow the priors of the shifts are.
 _LEAST_ROOM = 0.3

@@ -11,9 +11,9 @@ from ...common.arrays import Array
 from ...inputs.formats.numpy_files import read_archive
 from ...inputs.options.data import load_observed
 from ...inputs.options.settings import parse_settings
+from ...predictions.angular.angular_covariance import BinnedSpectrum, analytic_components
+from ...predictions.angular.distributions import Tracer
 from ...predictions.base.averaging import inferred_edges
-from ...predictions.cosmology.angular_covariance import BinnedSpectrum, analytic_components
-from ...predictions.cosmology.distributions import Tracer
 from ...predictions.parsing import parse_prediction
 from ...predictions.prediction import Prediction
 from ...stats.covariance.fitted_target import Components

@@ -12,6 +12,11 @@ from scipy.special import jv
 from cobaya_shrinkage import InputError
 from cobaya_shrinkage.commands.check.command import check_input
 from tests.helpers import CLASS_NAME, info_of, write_input
+from tests.predictions.angular.test_angular_covariance import (
+    assert_same_correlations,
+    gaussian_part,
+    summed,
+)
 from tests.predictions.angular_files import (
     ANNULI,
     BANDS,
@@ -22,11 +27,6 @@ from tests.predictions.angular_files import (
     write_treecorr,
 )
 from tests.predictions.cosmologies import blank_of, cosmology
-from tests.predictions.cosmology.test_angular_covariance import (
-    assert_same_correlations,
-    gaussian_part,
-    summed,
-)
 from tests.predictions.kinds.test_angular import limber, table
 
 pytestmark = pytest.mark.usefixtures("in_tmp")

@@ -245,7 +245,7 @@ def test_window_that_mixes_pairs(rng):
 @pytest.mark.parametrize(("count", "is_coarse"), [(40, True), (220, False)])
 def test_a_table_too_coarse_for_the_wiggles_is_warned_of(count, is_coarse, caplog):
     own = {"kind": "angular", "statistic": "cl", "tracers": TRACERS, "pairs": [["g", "g"]]}
-    theory = {"tests.predictions.cosmology.test_correlated_priors.MatterOnly": {"count": count}}
+    theory = {"tests.predictions.angular.test_correlated_priors.MatterOnly": {"count": count}}
     model = model_of({**blank(ELLS, 1), "prediction": own}, {"omegam": 1, "b_g": 1}, theory=theory)
     model.loglike({})
     assert ("too coarse in k" in caplog.text) == is_coarse

@@ -13,7 +13,7 @@ from ...common.arrays import Array
 from ...common.errors import InputError
 from ...numerics.hankel import log_grid
 from ..base.kind import Requirements, Tabulation
-from .power import FINER_TABLE, ContinuedPower, interpolation_error
+from ..cosmology.power import FINER_TABLE, ContinuedPower, interpolation_error
 
 CONTINUED = (
     "continued_light_cone",

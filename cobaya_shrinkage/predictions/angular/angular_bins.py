@@ -20,7 +20,7 @@ from ...stats.covariance.fitted_target import Components
 from ..base.averaging import averaged, between_edges, inferred_edges
 from ..base.kind import Kind, Request, latex_name
 from ..base.spectra import series_of_grid
-from .angular_cells import Cells, warn_if_broad, warn_if_overruled, with_stated_edges
+from ..cosmology.angular_cells import Cells, warn_if_broad, warn_if_overruled, with_stated_edges
 from .angular_covariance import LAST_ARGUMENT, BinnedSpectrum, analytic_components
 from .angular_series import angle_unit_of, modelled_series, refuse_other_statistics, statistic_of
 from .pairs import BY_DEFAULT, FROM_FILE, FROM_INPUT, Pair
