@@ -72,9 +72,9 @@ def curvature(rows: ChainRows, instance: Instance, problem: Linearised, alpha: f
             remedy = "compare with `form: percival`"
         warning = (
             f"The model is too non-linear for the calibration. {finding}, and no mock measures the "
-            "errors in those directions. Run `cobaya-shrinkage derivatives INPUT.yaml --chain "
-            f"{rows.chain.prefix} --force`, and sample again. If this warning stays, {remedy}, "
-            "which needs no derivatives."
+            "errors in those directions. Unless `fit` took the derivatives, run `cobaya-shrinkage "
+            f"derivatives INPUT.yaml --chain {rows.chain.prefix} --force`, and sample again. If "
+            f"this warning stays, {remedy}, which needs no derivatives."
         )
     else:
         warning = (
