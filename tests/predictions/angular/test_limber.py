@@ -12,7 +12,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 from scipy.special import jv
 
-from cobaya_shrinkage.predictions.cosmology import angular_bins, distributions, light_cone, limber
+from cobaya_shrinkage.predictions.angular import angular_bins, distributions, light_cone, limber
 from cobaya_shrinkage.predictions.kinds import angular
 from tests.helpers import model_of, prediction_at
 from tests.predictions.cosmologies import (
