@@ -138,10 +138,12 @@ def test_the_cmb_beside_our_bao_is_as_precise_as_planck():
 @pytest.mark.usefixtures("examples", "needs_class")
 @pytest.mark.slow
 def test_class_example_is_the_same_fit():
-    point = [3.04, 0.97, 0.5]
-    assert get_model("cmb_class.yaml").logpost(point) == pytest.approx(
-        get_model("cmb.yaml").logpost(point), abs=0.2
-    )
+    predictions, slopes = [], []
+    for model in map(get_model, ("cmb_class.yaml", "cmb.yaml")):
+        slopes.append(model.logpost([3.04, 0.97, 0.5]) - model.logpost([3.05, 0.96, 0.5]))
+        predictions.append(model.likelihood["cmb"].current_prediction())
+    np.testing.assert_allclose(*predictions, rtol=3e-3)
+    assert slopes[0] == pytest.approx(slopes[1], abs=0.05)
     assert len(run("cmb_class.yaml", override={"sampler": mcmc(max_samples=2)})[1].samples()) == 2
 
 
@@ -162,6 +164,7 @@ def test_boss_least_squares_matches_the_reference():
     best = optimize.minimize(
         lambda x: -model.loglike(x * units)[0], [0.9, 2, 0.4, 0], method="Nelder-Mead"
     )
+    best.x[2] = abs(best.x[2])  # the damping enters squared, and its prior is positive
     derived = model.loglikes(best.x * units, as_dict=True)[1]
     assert derived["fsigma8_shrink"] == pytest.approx(0.43, abs=0.01)
     assert derived["quad_shrink"] == pytest.approx(33, abs=0.6)

@@ -31,6 +31,7 @@ def test_each_kind_of_step_keeps_a_posterior_that_leans_on_its_bound(
     assert (stats.kstest(draws[:, 0], stats.truncexpon(3, scale=1 / 3).cdf)[0] < 0.06) == stretched
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("corrected", [True, False])
 def test_likelihoods_with_parameters_of_their_own_get_steps_of_their_own(
     corrected, rng, monkeypatch

@@ -18,6 +18,7 @@ from ...trials.scatter import held_out_scatter
 from ...trials.stand_in_truth import best_predictor
 
 # Below this, shrinkage has too little to win to be worth leaving a published form.
+_ONE_SIDED_95 = 1.645
 _TOLERABLE_INFLATION = 1.05
 _CALIBRATED = Method("calibrated", "cross_validate")
 # Beyond this many bins times mocks, fitting the smooth target again and again takes minutes.
@@ -64,7 +65,7 @@ def advise(instance: Instance, problem: Linearised) -> Advice:
     fault = f"it needs {needed} independent mocks"
     if round(sample.freedom + 1) >= needed and sample.groups >= LEAST_MOCKS:
         target, shrunk = _target(instance, problem)
-        fault = _fault(shrunk, problem) if shrunk and problem.names else ""
+        fault = _fault(shrunk, problem, has_percival) if shrunk and problem.names else ""
     if fault and has_percival:
         return percival(f"The calibrated form will not do, as {fault}, whereas {rival}.")
     if fault:
@@ -114,12 +115,16 @@ def _target(instance: Instance, problem: Linearised) -> tuple[str, ShrunkCovaria
     return f"{winner}. {reason if others else _WHY_SMOOTH}{doubt}", best
 
 
-def _fault(shrunk: ShrunkCovariance, problem: Linearised) -> str:
-    """Say how the calibrated form fails on held-out mocks, as under many tight priors it may."""
+def _fault(shrunk: ShrunkCovariance, problem: Linearised, has_rival: bool) -> str:
+    """Say how the calibrated form fails on held-out mocks, as under many tight priors it may.
+
+    Where a rival form covers, a false alarm only widens the errors, so less evidence is enough.
+    """
     try:
         scatter = held_out_scatter(shrunk, _CALIBRATED, problem.model)
     except InputError:  # no mock can be spared
         return ""
-    if not (scatter.differs & (scatter.ratios < 1)).any():
+    is_doubtful = np.log(scatter.ratios[-1]) < -max(_ONE_SIDED_95 * scatter.noise[-1], 0.05)
+    if not (scatter.differs & (scatter.ratios < 1)).any() and not (has_rival and is_doubtful):
         return ""
     return f"its errors fall to {scatter.ratios.min():.2f} of the scatter of held-out mocks"
