@@ -12,9 +12,11 @@ from cobaya.theory import Theory
 
 from ..common.arrays import Array
 from ..common.crashes import note_point
-from ..common.errors import OutsideDomain, listing
+from ..common.errors import OutsideDomain
 from ..model.building import Instance
+from ..model.domain import spelled_point
 from ..model.peak import Posterior
+from ..numerics.regions import Region
 from ..output.quiet import quiet
 from ..plugin.internals.dependencies import in_order_of_calls
 from ..plugin.internals.states import State, forget_states
@@ -69,6 +71,10 @@ class EmulatedModel:
         self.parts = parts
         self.columns = {part: [*map(names.index, own)] for part, own in parts.variables.items()}
         self.slow = sorted({i for columns in self.columns.values() for i in columns})
+
+    def slow_region(self, draws: Array) -> Region:
+        """Give the region that the slow parameters of these points fill."""
+        return Region.around(draws[:, self.slow], self.posterior.periods[self.slow])
 
     def use(self, stand_ins: Mapping[str, StandIn]) -> None:
         """Take each part's table from its stand-in from now on. With none, be exact again."""
@@ -170,12 +176,10 @@ class EmulatedModel:
         return True
 
     def _described(self, error: Exception, point: Array) -> str:
-        values = (
-            f"{name} = {x:.6g}" for name, x in zip(self.model.prior.params, point, strict=True)
-        )
+        where = spelled_point(dict(zip(self.model.prior.params, point, strict=True)))
         place = traceback.extract_tb(error.__traceback__)[-1]
         return (
-            f"The model failed at {listing(values, 30)} with {error!r}, in line {place.lineno} of "
+            f"The model failed at {where} with {error!r}, in line {place.lineno} of "
             f"{place.filename}. `fit` also calls it in the far tails: narrow the priors to where "
             "it runs, or raise `cobaya_shrinkage.OutsideDomain` there."
         )

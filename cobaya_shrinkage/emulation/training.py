@@ -30,7 +30,7 @@ def first_count(emulated: EmulatedModel) -> int:
 def calls_near(draws: Array, emulated: EmulatedModel, calls: Sequence[Call]) -> list[Call]:
     """Give the successful calls that lie close enough to the posterior's `draws` to train on."""
     slow = emulated.slow
-    region = Region.around(draws[:, slow], emulated.posterior.periods[slow])
+    region = emulated.slow_region(draws)
     limit = 1.1 * _SPREAD * region.radii(draws[:, slow]).max()
     return [call for call in calls if call.tables and region.radii(call.point[slow]) <= limit]
 
@@ -48,7 +48,7 @@ def design(
     """
     slow, posterior = emulated.slow, emulated.posterior
     draws = contiguous(draws, posterior.periods)
-    region = Region.around(draws[:, slow], posterior.periods[slow])
+    region = emulated.slow_region(draws)
     candidates = rng.permutation(np.unique(draws, axis=0))
     mean, spreads = draws.mean(axis=0), rng.uniform(1, _SPREAD, (len(candidates), 1))
     wide = candidates.copy()
@@ -95,7 +95,7 @@ def held_out_scatter(
     The outer calls are passed over, since the others can only extrapolate to them.
     """
     slow = emulated.slow
-    region = Region.around(draws[:, slow], emulated.posterior.periods[slow])
+    region = emulated.slow_region(draws)
     radii = region.radii(np.array([call.point[slow] for call in near]))
     typical = np.quantile(region.radii(draws[:, slow]), 0.95)
     inner = np.argsort(radii)[: max((radii < typical).sum(), len(near) // 2)]

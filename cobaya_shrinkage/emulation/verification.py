@@ -8,7 +8,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..common.arrays import Array
-from ..numerics.regions import Region
 from .emulated_model import Call, EmulatedModel
 from .exact_calls import ExactCalls
 from .surrogate import Piecewise
@@ -106,7 +105,7 @@ def failures_among(draws: Array, emulated: EmulatedModel, calls: Sequence[Call])
     ]
     if not failed:
         return 0
-    region = Region.around(draws[:, slow], posterior.periods[slow])
+    region = emulated.slow_region(draws)
     tree = KDTree(region.whiten(np.unique(draws[:, slow], axis=0)))
     usual_gap = np.quantile(tree.query(tree.data, k=2)[0][:, 1], 0.99)
     return int((tree.query(region.whiten(np.array(failed)))[0] < usual_gap).sum())
