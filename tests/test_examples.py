@@ -70,6 +70,7 @@ def test_no_example_is_left_untested():
     }
 
 
+@pytest.mark.slow
 def test_script_makes_the_committed_data(tmp_path):
     assert shell(sys.executable, EXAMPLES / "make_data.py", tmp_path)[0] == 0
     assert {file.name for file in tmp_path.iterdir()} == {

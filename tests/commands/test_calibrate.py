@@ -76,6 +76,7 @@ def test_nor_does_the_boss_correlation_function(tmp_path, rng, capsys, survey):
     assert_true_or_doubted(tmp_path, Problem.from_pool(design, stack[..., 1]), rng, capsys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("smooth", [True, False])
 def test_weak_correlations_along_the_signal_do_not_flatter_shrinkage(tmp_path, rng, smooth):
     signs, problem = np.ones(60) if smooth else rng.choice([-1, 1], 60), weak_mode()
@@ -105,6 +106,7 @@ def test_priors_are_used_and_the_named_marginals_judged(tmp_path, rng, capsys):
     assert "150 mocks: percival, unshrunk" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_sparse_counts(tmp_path, rng):
     means = np.r_[0.05, 0.2, np.linspace(3, 50, 16), 0.1, 0.04]
     design = np.column_stack([means, means * np.linspace(-1, 1, 20)])
@@ -130,6 +132,7 @@ def test_groups_stay_whole(tmp_path, rng, boxes):
     assert intervals(rows[99, "gaussian, unshrunk"]) < independent - 0.025
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
 def test_a_stopped_run_keeps_what_it_has(tmp_path, rng, how):
     problem = line_in(12, 0.5)

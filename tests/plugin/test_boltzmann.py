@@ -96,6 +96,7 @@ def test_a_likelihood_added_by_post_sees_the_shared_parameter(in_tmp):
     assert last["chi2__H"] == pytest.approx(hubble(omega_cdm=last["omega_cdm"])[1], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_nonlinear_power_at_high_redshift_and_low_amplitude():
     k, cosmology = [0.1, 1.0], {"omega_cdm": 0.12}
     prediction = {"kind": "matter_pk", "z": 2, "k": k, "nonlinear": True, "h_units": False}

@@ -70,6 +70,7 @@ def test_chain_matches_quadrature_of_the_joint_posterior():
     assert deviations(samples, NAMES, *quadrature(lambda a: 1 - a)) > 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shrinkage", ["sample", "marginalize"])
 def test_sampled_and_marginalised_chains_match_fit_linear(shrinkage):
     samples = chain_of(CASE.block(shrinkage=shrinkage))
@@ -118,6 +119,7 @@ def test_evaluate_and_minimize(theory, shrinkage):
     assert minimised.products()["minimum"]["minuslogpost"] == pytest.approx(best.fun, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("span", [0, 2])
 @pytest.mark.parametrize("options", [{"method": "scipy"}, {"override_bobyqa": {"rhoend": 1e-5}}])
 def test_minimisers_are_not_derailed_at_the_ends_of_alpha(span, options, caplog):

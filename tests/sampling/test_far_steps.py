@@ -18,6 +18,7 @@ def banana():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("guided", [False, True])
 @pytest.mark.parametrize("corrected", [True, False])
 def test_far_steps_keep_the_posterior_whatever_suggests_them(guided, corrected, rng, monkeypatch):

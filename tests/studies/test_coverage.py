@@ -15,6 +15,7 @@ from cobaya_shrinkage.trials.problems import Problem, autoregressive
 pytestmark = pytest.mark.filterwarnings("ignore::cobaya_shrinkage.InputWarning")
 
 
+@pytest.mark.slow
 def test_a_weak_bump_is_covered_as_by_the_true_covariance_but_not_by_a_plug_in(rng):
     case = next(case for case in synthetic_cases() if case.name == "weak bump")
     trials = [case.trial([methods.SMOOTH, methods.LEDOIT_WOLF], rng) for _ in range(25)]

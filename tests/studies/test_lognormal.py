@@ -5,6 +5,7 @@ from cobaya_shrinkage.output.files import save_archive
 from cobaya_shrinkage.studies.coverage.lognormal import load, simulate
 
 pytest.importorskip("glass")
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

@@ -22,6 +22,7 @@ def column(rows, name):
     return np.array([float(row[name]) for row in rows])
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_number_of_workers():
     problem = Problem(straight_line(np.linspace(-1, 1, 8)), autoregressive(8, 0.5))
     experiments = {n: partial(LinearCase("line", problem, n).trial, [DIAGONAL]) for n in (12, 30)}

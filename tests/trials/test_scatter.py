@@ -25,6 +25,7 @@ def test_alarms_are_rare_only_for_a_form_that_covers(rng, form, least, most):
     assert least <= np.mean([each.differs.any() for each in found]) <= most
 
 
+@pytest.mark.slow
 def test_a_small_shortfall_is_seen_through_the_noise_of_the_scatter(rng):
     problem = line_in(50, 0.6)
     found = scatter_of(problem, problem.noise(100, rng), Method())

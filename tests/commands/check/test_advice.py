@@ -195,12 +195,14 @@ def varying_templates(folder, names):
     }
 
 
+@pytest.mark.slow
 def test_a_prior_on_a_combination_takes_one_direction(tmp_path, rng):
     problem, more = line_in(12, 0.5), {"prior": {"tied": "lambda t0, t1: -1e6 * (t0 - t1) ** 2"}}
     found = facts(linear_input(tmp_path, problem.design, problem.noise(101, rng), more=more))
     assert found["constrained"].startswith("1.0 of 2")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rho", "word"), [(0.8, "your own"), (0.0, "smooth")])
 def test_an_own_target_is_kept_only_if_it_is_better(tmp_path, rng, rho, word):
     problem = line_in(30, 0.8)

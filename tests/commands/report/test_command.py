@@ -178,6 +178,7 @@ def test_alpha_as_a_function_of_another_parameter(in_tmp, stored):
     assert "is fixed" not in result.text
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_figures")
 def test_too_few_evaluations_are_not_blamed_on_the_prior(folder, tmp_path):
     keywords = {"output": tmp_path, "beta_priors": [(1, 1)], "params": ["theta0"], "force": True}

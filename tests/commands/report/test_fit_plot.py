@@ -87,6 +87,7 @@ def test_each_observable_of_a_bao_file_has_a_panel(drawn, in_tmp):
     np.testing.assert_allclose(figure.axes[2].lines[0].get_xydata(), [[0.5, 1.5], [1, 2], [2, 3]])
 
 
+@pytest.mark.slow
 def test_very_many_pairs_take_a_kinds_names_and_further_figures(drawn):
     np.savetxt("data.txt", np.column_stack([WIDE, np.outer(1 / WIDE, np.arange(1, 71))]))
     names = [rf"$\xi_+({i}, {i})$" for i in range(70)]

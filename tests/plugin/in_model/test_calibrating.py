@@ -94,6 +94,7 @@ def test_a_prior_in_a_likelihoods_place_is_warned_of_until_it_is_moved():
     assert not load_instances(info_of(block(), THETA | WIDE, prior=JOINT))[0].setup.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_figures")
 @pytest.mark.parametrize("target", ["smooth", {"components": ["T.npy", "noise.npy"]}])
 def test_a_chain_resumes_and_post_calibrates_again_when_asked(target, in_tmp):

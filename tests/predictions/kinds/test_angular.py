@@ -114,6 +114,7 @@ def assert_spectra(found, h, tolerance=5e-3):
     np.testing.assert_allclose(found.reshape(wanted.shape), wanted, rtol=tolerance)
 
 
+@pytest.mark.slow
 def test_spectra_at_two_values_of_h():
     model = model_with({**blank(ELLS, 6), "prediction": FULL}, H0=FREE["H0"])
     blocks = [set(block) for block in model.get_param_blocking_for_sampler()[0]]

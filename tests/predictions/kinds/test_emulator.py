@@ -126,6 +126,7 @@ def test_realisations_are_held_out_together(grid, rng, tmp_path):
     assert checked(tmp_path, block_of(points, truth(points)))[1] == pytest.approx(once)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("matter", "touches"), [(0.3, False), (0.495, True)])
 def test_report_says_if_the_posterior_touches_the_edge(in_tmp, matter, touches):
     points = np.array([[a, b] for a in np.linspace(0.1, 0.5, 5) for b in np.linspace(0.6, 1, 5)])
