@@ -22,6 +22,7 @@ from .building import Point, read_input
 from .chain_origin import sampler_type, skipped_by_post, type_from_rows
 from .domain import Period
 
+BURN_IN = 0.3
 CONVERGED_R_MINUS_1 = 0.05
 LEAST_EFFECTIVE_SAMPLES = 200
 _PIECES_OF_ONE_CHAIN = 4
@@ -203,7 +204,7 @@ def load_chain(prefix: str, burn_in: float | None = None, label: str | None = No
             warn(f"{prefix} is not a Markov chain, so it has no burn-in, and none was removed.")
         burn_in = 0.0
     elif burn_in is None:
-        burn_in = 0.0 if skipped_by_post(prefix) else 0.3
+        burn_in = 0.0 if skipped_by_post(prefix) else BURN_IN
     samples = _load_samples(root, burn_in)
     _drop_not_finite(samples, prefix)
     samples.setSampler(sampler)

@@ -23,20 +23,19 @@ from ..emulation.exact_calls import Budget
 from ..emulation.slow_parts import SlowParts
 from ..emulation.verification import Emulator
 from ..emulation.workers import Input, model_of, new_model, with_mpi
-from ..model.chains import CONVERGED_R_MINUS_1, LEAST_EFFECTIVE_SAMPLES, r_minus_1
+from ..model.chains import BURN_IN, CONVERGED_R_MINUS_1, LEAST_EFFECTIVE_SAMPLES, r_minus_1
 from ..model.peak import Posterior
+from ..numerics.autocorrelation import effective_samples
 from ..numerics.regions import contiguous
 from ..output.progress import stage
 from ..output.quiet import quiet
 from ..plugin.internals.mcmc import CustomMCMC
 from .far_steps import FarSteps, Guide
-from .mixture_proposal import MixtureProposal, effective_samples
-from .peaks import split_by_peak
+from .mixture_proposal import MixtureProposal
 from .pilot import highest_of
 
 # Where steps are cheap, a chain goes on until its means are good to 0.025 standard deviations.
 EFFECTIVE_SAMPLES = 1500
-_BURN_IN = 0.3
 _FAST_STEPS = 4
 # The mixture is learnt again whenever the chain has grown by this factor.
 _GROWTH = 1.4
@@ -204,7 +203,7 @@ class _Watch:
         self._effective = self._ranks * each.min()
         if self._task.is_cheap and len(points) > _GROWTH * self._learnt_from:
             self._learnt_from = len(points)
-            pairs = zip(self._task.peaks, split_by_peak(self._proposal, points), strict=True)
+            pairs = zip(self._task.peaks, self._proposal.whole.split(points), strict=True)
             self._learn([np.vstack(pair) for pair in pairs])
         may_stop = self._effective >= self._wanted and self._would_pass_report()
         self._sampler.Rminus1_stop = self._stop if may_stop else 0
@@ -260,7 +259,7 @@ def _run(sampler: CustomMCMC) -> Array:
 def _after_burn_in(sampler: CustomMCMC) -> tuple[Array, Array]:
     """Give the points and their weights."""
     rows = sampler.collection.data
-    rows = rows.iloc[round(_BURN_IN * len(rows)) :]
+    rows = rows.iloc[round(BURN_IN * len(rows)) :]
     points = rows[list(sampler.model.prior.params)].to_numpy(dtype=float)
     return points, rows["weight"].to_numpy(dtype=float)
 

@@ -9,7 +9,7 @@ from ..common.arrays import Array
 from ..model.peak import Posterior
 from ..numerics.regions import contiguous, thinned
 from .maxima import summit_of_each
-from .mixture_proposal import MixtureProposal
+from .peak_mixture import PeakMixture
 
 _COMPARED_DRAWS = 300
 _LEAST_LISTED_SHARE = 0.005
@@ -23,18 +23,12 @@ class Peak(NamedTuple):
     deviations: Array
 
 
-def split_by_peak(proposal: MixtureProposal, points: Array) -> list[Array]:
-    """Give the points that belong to each of the peaks that a proposal was fitted to."""
-    owners = proposal.owners[proposal.log_terms(points).argmax(axis=0)]
-    return [points[owners == peak] for peak in range(proposal.owners.max() + 1)]
-
-
 def is_reached(
     posterior: Posterior, peaks: Sequence[Array], point: Array, rng: np.random.Generator
 ) -> bool:
     """Say whether steps that are learnt from `peaks` propose a point about as often as it needs."""
     points = np.vstack([point, thinned(np.concatenate(peaks), _COMPARED_DRAWS)])
-    proposed = np.logaddexp.reduce(MixtureProposal(posterior, peaks, rng).log_terms(points))
+    proposed = np.logaddexp.reduce(PeakMixture(posterior, peaks, rng).log_terms(points))
     neglect = list(map(posterior, points)) - proposed
     return bool(-np.inf < neglect[0] < np.quantile(neglect[1:].clip(-1e300), 0.98) + 1)
 
@@ -50,9 +44,9 @@ def peaks_of_chain(
 
     The components of a mixture around the known `peaks` are joined where no valley divides them.
     """
-    proposal = MixtureProposal(posterior, peaks, rng)
-    summits = np.array(summit_of_each(posterior, list(proposal.centres)))
-    labels, found = summits[proposal.log_terms(points).argmax(axis=0)], []
+    mixture = PeakMixture(posterior, peaks, rng)
+    summits = np.array(summit_of_each(posterior, list(mixture.centres)))
+    labels, found = summits[mixture.log_terms(points).argmax(axis=0)], []
     for label in np.unique(labels):
         own, shares = (
             contiguous(points[labels == label], posterior.periods),

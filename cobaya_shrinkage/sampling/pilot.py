@@ -4,9 +4,10 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..model.peak import Posterior, covariance_at
+from ..numerics.autocorrelation import effective_samples
 from ..numerics.regions import contiguous, nearest_turn, thinned
 from ..output.progress import stage
-from .mixture_proposal import MixtureProposal, effective_samples
+from .mixture_proposal import MixtureProposal
 
 MOST_DRAWS, _GAUSSIAN_DRAWS = 4000, 500
 _STEPS_FOR_EACH_PARAMETER, _MOST_ROUNDS = 80, 40

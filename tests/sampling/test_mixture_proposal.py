@@ -7,8 +7,8 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from cobaya_shrinkage.model.peak import Posterior
-from cobaya_shrinkage.sampling import mixture_proposal
-from cobaya_shrinkage.sampling.mixture_proposal import effective_samples
+from cobaya_shrinkage.numerics.autocorrelation import effective_samples
+from cobaya_shrinkage.sampling import mixture_proposal, peak_mixture
 from cobaya_shrinkage.sampling.pilot import pilot
 
 
@@ -25,7 +25,7 @@ def test_each_kind_of_step_keeps_a_posterior_that_leans_on_its_bound(
     """Without the chart's Jacobian it must fail."""
     monkeypatch.setattr(mixture_proposal, "_FAR_SHARE", far_share)
     if not stretched:
-        monkeypatch.setattr(mixture_proposal._Chart, "log_stretch", lambda _, x: 0 * x[..., 0])
+        monkeypatch.setattr(peak_mixture.Chart, "log_stretch", lambda _, x: 0 * x[..., 0])
     model = get_model({"likelihood": {"f": "lambda x: -3 * x"}, "params": {"x": {"prior": [0, 1]}}})
     draws = pilot(Posterior(model), rng.uniform(0.3, 0.9, (200, 1)), 1000, rng)
     assert (stats.kstest(draws[:, 0], stats.truncexpon(3, scale=1 / 3).cdf)[0] < 0.06) == stretched

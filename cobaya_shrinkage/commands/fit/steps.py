@@ -20,8 +20,8 @@ from ...model.chains import load_chain
 from ...numerics.regions import thinned
 from ...output.progress import say, stage, time_by_stage
 from ...sampling.chains import ChainTask, mcmc_options, sample
-from ...sampling.mixture_proposal import MixtureProposal
-from ...sampling.peaks import described_peaks, peaks_of_chain, split_by_peak
+from ...sampling.peak_mixture import PeakMixture
+from ...sampling.peaks import described_peaks, peaks_of_chain
 from ...sampling.pilot import MOST_DRAWS, gaussian_draws, pilot
 from ..report.command import report_on_fit
 from .exploring import Explorer
@@ -240,8 +240,8 @@ class Fit:
                 f"{CALLS_TO_VERIFY + CALLS_TO_START}, and run again: the stored calls are kept."
             )
         chain, progress = self._sample(emulator, exact=False), self.workspace.progress
-        proposal = MixtureProposal(self.emulated.posterior, progress.peaks, self._rng())
-        for peak, points in enumerate(split_by_peak(proposal, chain)):
+        mixture = PeakMixture(self.emulated.posterior, progress.peaks, self._rng())
+        for peak, points in enumerate(mixture.split(chain)):
             if len(points) > MOST_DRAWS / 4:
                 progress.peaks[peak] = thinned(points, MOST_DRAWS)
         say(f"Verifying the emulator on the chain, with {CALLS_TO_VERIFY} exact calls.")
