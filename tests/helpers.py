@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pytest
 from cobaya import get_model
+from cobaya.prior import Prior
 from cobaya.yaml import yaml_dump
 from scipy.linalg import toeplitz
 
@@ -23,6 +25,10 @@ from cobaya_shrinkage.stats.likelihood.method import Method
 ROOT = Path(__file__).parent.parent
 CLASS_NAME = "cobaya_shrinkage.ShrinkageLikelihood"
 COBAYA_RUN = [sys.executable, "-c", "from cobaya.run import run_script; run_script()"]
+# It brought periodic parameters, and Cobaya resumes no chain that a later version wrote.
+needs_cobaya_3_6 = pytest.mark.skipif(
+    not hasattr(Prior, "reduce_periodic"), reason="needs Cobaya 3.6"
+)
 THETA = {
     name: {"prior": {"min": -8, "max": 8}, "ref": [centre, 0.1], "proposal": 0.3}
     for name, centre in (("theta0", 0), ("theta1", 1))

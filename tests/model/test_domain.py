@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cobaya import run
-from cobaya.prior import Prior
 
 from cobaya_shrinkage import InputError, report
 from cobaya_shrinkage.cli import main
@@ -14,7 +13,7 @@ from cobaya_shrinkage.commands.check.command import check_input
 from cobaya_shrinkage.model.building import load_instances, reference_point
 from cobaya_shrinkage.model.chains import load_chain
 from cobaya_shrinkage.model.differences import differentiate
-from tests.helpers import info_of, mcmc, write_input
+from tests.helpers import info_of, mcmc, needs_cobaya_3_6, write_input
 from tests.plugin.test_likelihood import Slow
 
 X = np.linspace(0, 1, 10)
@@ -25,7 +24,6 @@ CUTS = {
     "band": "abs(a - b) < 1e-3",
 }
 FREE = {"prior": [0, 3], "ref": [1, 0.01], "proposal": 0.05}
-needs_periods = pytest.mark.skipif(not hasattr(Prior, "reduce_periodic"), reason="needs Cobaya 3.6")
 
 
 def block_of(function, data, params="ab", **changes):
@@ -106,7 +104,7 @@ def fisher_errors(derivatives):
     return np.linalg.inv(derivatives.T @ precision @ derivatives).diagonal() ** 0.5
 
 
-@needs_periods
+@needs_cobaya_3_6
 def test_a_phase_that_peaks_at_the_edge_of_its_range(in_tmp, no_figures):
     for name, phase in (("above", 0.02), ("below", -0.02)):
         sampler = mcmc(max_samples=1500, learn_proposal=False, Rminus1_stop=0)
@@ -136,7 +134,7 @@ def wave_from_theory(provider, a):
     return wave(provider, a, provider.get_slope())
 
 
-@needs_periods
+@needs_cobaya_3_6
 def test_check_probes_a_theory_across_the_edge_of_a_period(in_tmp):
     info = periodic_input(0.0)
     info["params"]["theta1"] = info["params"].pop("b")

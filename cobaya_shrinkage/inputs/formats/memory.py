@@ -43,7 +43,7 @@ def as_columns(content: Any) -> Any:
 
     The names of its rows go under the key "". Anything else is returned as it is.
     """
-    if hasattr(content, "iloc") and hasattr(content, "to_numpy"):
+    if hasattr(content, "to_numpy") and hasattr(content, "axes"):
         frame = content.to_frame("value") if content.ndim == 1 else content
         named_rows, named_columns = (all(isinstance(n, str) for n in axis) for axis in frame.axes)
         if frame.columns.is_unique and (named_rows or (named_columns and content.ndim == 2)):

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cobaya.prior import Prior
 from cobaya.yaml import yaml_load_file
 
 from tests.commands.fit.own_model import (
@@ -15,7 +14,7 @@ from tests.commands.fit.own_model import (
     weights_on_grid,
     write_model,
 )
-from tests.helpers import write_input
+from tests.helpers import needs_cobaya_3_6, write_input
 
 pytestmark = [pytest.mark.usefixtures("in_tmp", "no_figures"), pytest.mark.slow]
 LINE = "a + 5 * b * X"
@@ -34,7 +33,7 @@ def assert_moments(nodes, weights, scales=None):
         assert square - found**2 == pytest.approx(variance, rel=0.17)
 
 
-@pytest.mark.skipif(not hasattr(Prior, "reduce_periodic"), reason="needs Cobaya 3.6")
+@needs_cobaya_3_6
 @pytest.mark.parametrize("seconds", [0, SLOW])
 def test_a_phase_that_peaks_at_the_edge_of_its_range(seconds, capsys):
     model = "2 * np.cos(40 * X + phase)"

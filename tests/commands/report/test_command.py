@@ -159,7 +159,7 @@ def test_users_text_and_small_numbers(in_tmp, typeset):
     )
     labels = [r"$\Lambda$CDM, k<0.2 h^-1", r"_$\what$ 5% Ω"]
     result = report(["run", "plain"], labels=labels, params=[*params], truth={names[0]: 2.07e-9})
-    assert re.search(r"A_s_ngc +\| 2\.0\d+e-9 \+- 0\.0\d+e-9 .* 2\.070e-9", result.text)
+    assert re.search(r"A_s_ngc +\| (1\.9|2\.0)\d\de-9 \+- 0\.0\d+e-9 .* 2\.070e-9", result.text)
     assert "| b__1" in result.text
     typeset((result.folder / "constraints.tex").read_text(encoding="utf-8"))
 

@@ -13,7 +13,8 @@ from cobaya_shrinkage.inputs.formats import registry
 from cobaya_shrinkage.inputs.formats.memory import table_of
 from cobaya_shrinkage.inputs.tables import limits
 from tests import reference
-from tests.helpers import load, log_like_of, model_of, observed_of, toy
+from tests.helpers import ROOT, load, log_like_of, model_of, observed_of, toy
+from tests.inputs.writers import needs_sacc_for
 
 pytestmark = pytest.mark.usefixtures("in_tmp")
 
@@ -95,6 +96,15 @@ def test_tables_with_named_columns(file):
     np.testing.assert_array_equal(observed.bins.coordinates, np.tile(case.z[:6], 2))
 
 
+def test_a_file_of_sacc_2_is_read_or_asks_for_that_version():
+    file = str(ROOT / "tests/stored/release_0_2_angular_files/order.fits.gz")
+    if hasattr(sacc.Sacc, "load_hdf5"):
+        assert np.isfinite(observed_of(data=file).data).all()
+    else:
+        with pytest.raises(InputError, match='later version of sacc: pip install "sacc>=2.1"'):
+            observed_of(data=file)
+
+
 def write_sacc(file, vector, covariance, weights):
     content = sacc.Sacc()
     for name in "ab":
@@ -104,6 +114,7 @@ def write_sacc(file, vector, covariance, weights):
         window = sacc.BandpowerWindow(np.arange(7), weights[i])
         content.add_ell_cl(*spectrum, [10, 20, 30, 40], vector[4 * i : 4 * i + 4], window=window)
     content.add_covariance(covariance)
+    needs_sacc_for(file)
     (content.save_hdf5 if file.endswith("hdf5") else content.save_fits)(file)
 
 

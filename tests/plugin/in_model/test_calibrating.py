@@ -12,7 +12,7 @@ from cobaya.yaml import yaml_load_file
 from cobaya_shrinkage import fit_linear, report
 from cobaya_shrinkage.cli import main
 from cobaya_shrinkage.model.building import load_instances
-from tests.helpers import ROOT, THETA, info_of, mcmc, model_of, toy, write_input
+from tests.helpers import ROOT, THETA, info_of, mcmc, model_of, needs_cobaya_3_6, toy, write_input
 
 CASE = toy(p=24, n=25)
 TERMS = np.polynomial.legendre.legvander(CASE.z, 5)[:, 2:]
@@ -146,6 +146,7 @@ def test_check_and_calibrate_take_components(in_tmp, capsys):
 
 
 @pytest.mark.usefixtures("no_figures")
+@needs_cobaya_3_6
 def test_only_the_stored_chains_whose_ln_l_has_changed_are_refused(in_tmp):
     shutil.copytree(ROOT / "tests/stored/release_0_2", in_tmp, dirs_exist_ok=True)
     longer = {"sampler": {"mcmc": {"max_samples": 103}}}

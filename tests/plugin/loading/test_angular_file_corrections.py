@@ -10,9 +10,9 @@ from cobaya.log import LoggedError
 from cobaya.yaml import yaml_load_file
 
 from cobaya_shrinkage import report
-from tests.helpers import ROOT, write_input
+from tests.helpers import ROOT, needs_cobaya_3_6, write_input
 
-pytestmark = pytest.mark.usefixtures("no_figures")
+pytestmark = [pytest.mark.usefixtures("no_figures"), needs_cobaya_3_6]
 LONGER = {"sampler": {"mcmc": {"max_samples": 43}}}
 CORRECTED = {
     "order": "now says which tracer is the source",

@@ -13,7 +13,7 @@ from cobaya.yaml import yaml_load_file
 from cobaya_shrinkage import report
 from cobaya_shrinkage.common.corrections import corrected
 from cobaya_shrinkage.plugin.loading import setup
-from tests.helpers import COBAYA_RUN, ROOT, info_of, mcmc, shell, toy, write_input
+from tests.helpers import COBAYA_RUN, ROOT, info_of, mcmc, needs_cobaya_3_6, shell, toy, write_input
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 LONGER = {"sampler": {"mcmc": {"max_samples": 63}}}
@@ -48,6 +48,7 @@ def files_of(name):
 
 
 @pytest.mark.parametrize("name", CORRECTED)
+@needs_cobaya_3_6
 def test_a_corrected_chain_is_refused_with_the_reason_and_left_as_it_was(name, stored):
     before = files_of(name)
     for source in (stored, name):
@@ -57,6 +58,7 @@ def test_a_corrected_chain_is_refused_with_the_reason_and_left_as_it_was(name, s
 
 
 @pytest.mark.parametrize("name", ["galaxy_massive", "class_parameter"])
+@needs_cobaya_3_6
 def test_report_opens_a_corrected_chain_and_says_so(name, stored):
     result = report(name)
     assert any("predates" in each and CORRECTED[name] in each for each in result.warnings)
@@ -73,6 +75,7 @@ def test_a_chain_run_again_as_advised_resumes(name, stored, caplog):
 
 
 @pytest.mark.parametrize("name", UNTOUCHED)
+@needs_cobaya_3_6
 def test_an_untouched_chain_resumes_with_the_same_ln_l(name, stored):
     old = np.genfromtxt(f"{name}.1.txt", names=True)
     _, sampler = run(name, override=LONGER)

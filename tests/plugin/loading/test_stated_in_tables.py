@@ -10,7 +10,7 @@ from cobaya.log import LoggedError
 from cobaya.yaml import yaml_load_file
 
 from cobaya_shrinkage import report
-from tests.helpers import ROOT, write_input
+from tests.helpers import ROOT, needs_cobaya_3_6, write_input
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 LONGER = {"sampler": {"mcmc": {"max_samples": 7}}}
@@ -46,6 +46,7 @@ def test_it_still_opens(name, prefix):
 
 
 @pytest.mark.parametrize("name", ["plain"])
+@needs_cobaya_3_6
 def test_units_that_were_assumed_anyway_change_nothing(name, prefix):
     last = np.genfromtxt(f"{prefix}.1.txt", names=True)[-1]
     _, sampler = run(prefix, resume=True, override=LONGER)

@@ -8,6 +8,7 @@ import numpy as np
 import pyccl
 import pytest
 from cobaya.theory import Theory
+from packaging.version import Version
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 from scipy.special import jv
@@ -38,6 +39,10 @@ PAIRS = list(combinations_with_replacement([*SHAPES, "box"], 2))
 POINT = {f"dz_{name}": shift for name, (*_, shift) in SHAPES.items()} | {"dz_box": 0.0337}
 POINT |= {"A_IA": 2.0, "eta_IA": 1.5, "b_thin": 1.0, "b_lens": 1.0, "b_box": 1.0}
 DARK_ENERGY = {"w": -0.8, "wa": -0.6}
+needs_steady_halofit = pytest.mark.skipif(
+    Version(camb.__version__) < Version("2.0.2"),
+    reason="this CAMB's halofit jitters by 0.4% from one redshift to the next",
+)
 
 
 def gaussian(centre, width, z):
@@ -125,6 +130,7 @@ def test_sharp_and_shifted_bins_under_curvature_and_dark_energy(omk):
     assert_spectra(found, quadrature(direct(omk), densities, ELLS, z, POINT["A_IA"]))
 
 
+@needs_steady_halofit
 def test_pyccl_agrees():
     results, power, growth = direct()
     z, k = np.expm1(np.linspace(np.log(4.2), 0, 300)), np.geomspace(1e-4, 1e3, 1500)
@@ -155,6 +161,7 @@ def test_pyccl_agrees():
     assert_spectra(prediction_at(model_of_all(), POINT), np.array(wanted))
 
 
+@needs_steady_halofit
 def test_correlations_from_arcminutes_to_degrees_match_a_sum_over_multipoles():
     angles, nu = np.array([3.0, 30, 300]), np.arange(2.25, 1.5e5, 0.5)
     tracers = {"far": {"shear": curve(1.1, 0.25)}, "thin": {"galaxies": curve(0.3, 0.01)}}

@@ -16,7 +16,7 @@ from cobaya_shrinkage.cli import main
 from cobaya_shrinkage.emulation.emulated_model import Call
 from cobaya_shrinkage.emulation.workspace import Workspace, fingerprint_of
 from cobaya_shrinkage.model.building import load_instances
-from tests.helpers import ROOT, write_input
+from tests.helpers import ROOT, needs_cobaya_3_6, write_input
 
 
 @pytest.fixture
@@ -37,6 +37,7 @@ def stored(in_tmp):
     sys.modules.pop("short_power", None)
 
 
+@needs_cobaya_3_6
 def test_a_chain_on_a_curve_resumes_with_nearly_the_same_ln_l(stored):
     info, old = stored("plain"), np.genfromtxt("plain.1.txt", names=True)
     model = run(info, resume=True)[1].model
@@ -57,6 +58,7 @@ def test_a_chain_on_a_curve_resumes_with_nearly_the_same_ln_l(stored):
         ("short_power", "outside the theory's table"),
     ],
 )
+@needs_cobaya_3_6
 def test_a_corrected_chain_is_refused_with_the_reason(stored, name, reason):
     before = Path(f"{name}.1.txt").read_bytes()
     with pytest.raises(LoggedError, match=f"predates a correction: .*{reason}"):
@@ -65,6 +67,7 @@ def test_a_corrected_chain_is_refused_with_the_reason(stored, name, reason):
 
 
 @pytest.mark.usefixtures("no_figures")
+@needs_cobaya_3_6
 def test_a_corrected_chain_opens(stored):
     assert any("predates" in each for each in report("histogram").warnings)
 

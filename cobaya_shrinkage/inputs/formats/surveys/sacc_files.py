@@ -29,6 +29,7 @@ _COORDINATES = ("k", "s", "r", "theta", "ell", "z", "n")
 _EDGE_SUFFIXES = (("_min", "_max"), ("_low", "_high"), ("_lo", "_hi"))
 _WEIGHT_POWERS = {"TopHatWindow": 0, "LogTopHatWindow": -1}
 _NORMALISED = 0.02
+_UPDATE = 'pip install "sacc>=2.1"'
 
 
 def check_sacc_size(points: int, numbers: int, origin: str) -> None:
@@ -43,13 +44,19 @@ def load_sacc(path: Path, kind: str, origin: str) -> "Sacc":
     library = import_extra("sacc", "sacc", f"Reading {origin}").Sacc
     if kind == "HDF5":
         require_hdf5(library)
-    return (library.load_fits if kind == "FITS" else library.load_hdf5)(str(path))
+    try:
+        return (library.load_fits if kind == "FITS" else library.load_hdf5)(str(path))
+    except KeyError as error:
+        # Version 2 dropped a header card that version 1 looks for.
+        if "NMETA" not in str(error):
+            raise
+        raise InputError(f"{origin} was written by a later version of sacc: {_UPDATE}.") from None
 
 
 def require_hdf5(library: "type[Sacc]") -> None:
     """Refuse a version of sacc that knows only FITS."""
     if not hasattr(library, "load_hdf5"):
-        raise InputError('SACC files in HDF5 need a later library: pip install "sacc>=2.1".')
+        raise InputError(f"SACC files in HDF5 need a later library: {_UPDATE}.")
 
 
 def read_sacc(path: Path, kind: str, origin: str, source: Source) -> Table:
