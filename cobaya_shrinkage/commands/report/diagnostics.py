@@ -132,7 +132,10 @@ class Diagnostics:
             alpha = instance.setup.likelihood.alpha
         else:
             alpha = instance.model.provider.params[alpha_name(self.block["tag"])]
-        self.lines.append(f"alpha is fixed at {plots.format_alpha(alpha)}.")
+        line = f"alpha is fixed at {plots.format_alpha(alpha)}"
+        if instance.setup.method.shrinkage == "cross_validate":
+            line += ", where held-out mocks are most probable. At 0 only the target counts"
+        self.lines.append(f"{line}.")
         return alpha
 
     def _plot_best_fit(

@@ -41,7 +41,15 @@ def errors_against_mocks(
         rows[i][1:4] = [number(size, 3) for size in sizes]
     headers = ["parameter", "chain's error", "quoted for a mock", "scatter", "quoted / scatter"]
     title = f"Errors at the best fit {problem.assumptions}, from {check.origin}:"
-    return Section([f"{title}\n\n{text_table(rows, headers)}\n"], check.warnings)
+    lines = [f"{title}\n\n{text_table(rows, headers)}\n"]
+    if isinstance(instance.setup.likelihood, Calibrated):
+        noise = (2 * instance.measurement.shrunk.sample.independent) ** -0.5
+        lines.append(
+            "These mocks also set the errors, so the ratios test the method and not the luck of "
+            f"the draw. Other mocks would give errors that differ by up to about {noise:.0%}, "
+            "which the tails of the likelihood allow for."
+        )
+    return Section(lines, check.warnings)
 
 
 def curvature(rows: ChainRows, instance: Instance, problem: Linearised, alpha: float) -> Section:

@@ -42,7 +42,7 @@ def test_the_papers_method_is_warned_of_only_where_it_fails(tmp_path, rng, stren
     assert (true < 0.85) if warns else (0.97 < true < 1.05)
     assert ratio_of("t0", result.text) == pytest.approx(true, abs=0.06)
     assert any("errors are too small" in each for each in result.warnings) == warns
-    assert "too large" not in result.text
+    assert "too large" not in result.text and "also set the errors" not in result.text
 
 
 @pytest.mark.parametrize(("height", "warns"), [(0.9, True), (12.0, False)])
@@ -66,3 +66,5 @@ def test_a_weak_bump_is_too_non_linear_for_the_calibration(in_tmp, rng, height, 
     result = reported(in_tmp, file)
     assert any("too non-linear for the calibration" in each for each in result.warnings) == warns
     assert ratio_of("t0", result.text) == pytest.approx(1, abs=0.1)
+    assert f"differ by up to about {(2 * 120) ** -0.5:.0%}," in result.text
+    assert "where held-out mocks are most probable" in result.text
