@@ -51,7 +51,13 @@ def go_on_in_watched_process() -> None:
         signal.signal(request, lambda *_: os.kill(child, signal.SIGTERM))
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     point = marshal.loads(_under_way[:])
-    if point and -status not in requests:
+    if -status in requests:
+        print(
+            "Stopped. Run the same command again to go on from what is stored.",
+            file=sys.stderr,
+            flush=True,
+        )
+    elif point:
         cause = f" ({signal.strsignal(-status)})" if status < 0 else ""
         print(f"error: {crash_message(point, cause)}", file=sys.stderr, flush=True)
         os._exit(1)

@@ -102,6 +102,14 @@ class EmulatedModel:
         """Give ln L at an array of all sampled parameters, within the prior."""
         return self.posterior(point) - self.posterior.log_prior(point)
 
+    def height_of(self, call: Call) -> float:
+        """Give ln P at a successful call from its own tables, whatever stands in for them."""
+        stand_ins = self._stand_ins
+        self.use_tables(call.tables)
+        height = self.posterior(call.point)
+        self.use(stand_ins)
+        return height
+
     def exact_call(self, point: Array) -> Call:
         """Evaluate the exact likelihoods at a point, whatever stands in for them otherwise."""
         stand_ins, began = self._stand_ins, time.perf_counter()

@@ -91,6 +91,19 @@ def verify(calls: ExactCalls, emulated: EmulatedModel, emulator: Emulator, chain
     return Verdict(at_edge.beyond, failures, len(errors), errors.std(ddof=1), in_tails, derived)
 
 
+def overlooked(
+    emulated: EmulatedModel, calls: Sequence[Call], least: float, excess: float
+) -> list[Array]:
+    """Give the points of the calls whose ln P exceeds `least`, and the emulator's by `excess`.
+
+    They lie on a peak that is too narrow for the emulator in use. The highest comes first.
+    """
+    calls = [call for call in calls if call.tables]
+    exact = np.array([emulated.height_of(call) for call in calls])
+    floors = np.array([max(emulated.posterior(call.point) + excess, least) for call in calls])
+    return [calls[i].point for i in np.argsort(-exact) if exact[i] > floors[i]]
+
+
 def depths_in(emulator: Emulator, emulated: EmulatedModel, points: Array) -> Array:
     """Give how far out each point lies in the trained regions, whose edge is at 1."""
     depths = [each.depths(points[:, emulated.columns[name]]) for name, each in emulator.items()]

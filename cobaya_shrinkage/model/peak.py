@@ -91,8 +91,12 @@ def conditional_widths(posterior: Posterior, point: Array, free: Sequence[int]) 
     for i in free:
         for _ in range(8):
             step = widths[i] / 2
-            centre = within(point[i], bounds[i], step)
-            low, middle, high = (posterior(_moved(point, i, centre + s * step)) for s in (-1, 0, 1))
+            centre = float(within(point[i], bounds[i], step))
+            low, middle, high = _along(posterior, point, i, centre, step)
+            if math.isfinite(low) != math.isfinite(high):
+                # A cut in the prior lies on one side, so look to the other.
+                centre += step if math.isfinite(high) else -step
+                low, middle, high = _along(posterior, point, i, centre, step)
             bend = abs(low + high - 2 * middle)
             if not math.isfinite(bend):
                 bend = 25.0  # so that the step shrinks
@@ -169,6 +173,10 @@ def _climb_once(posterior: Posterior, start: Array, free: list[int], box: Array)
         depth, np.zeros(len(free)), jac=True, bounds=limits, method="L-BFGS-B", options=settings
     )
     return point_of(found.x)
+
+
+def _along(posterior: Posterior, point: Array, i: int, centre: float, step: float) -> list[float]:
+    return [posterior(_moved(point, i, centre + side * step)) for side in (-1, 0, 1)]
 
 
 def _moved(point: Array, index: int | list[int], value: float | Array) -> Array:

@@ -14,7 +14,9 @@ from ..numerics.regions import nearest_turn
 # In ln of the mass. A peak of 2% has -4, and the estimate from its curvature can err by a few.
 NEGLIGIBLE = 9.0
 # In ln of the posterior: a chain crosses a shallower valley by itself.
-_VALLEY = 3.0
+VALLEY = 3.0
+# A shallower one is the sign of a climb that has stalled on a slope.
+_DIP = 0.3
 _POINTS_OF_PRIOR = 2048
 MOST_CLIMBS = 60
 # Unbounded priors are searched this far into their tails.
@@ -53,15 +55,17 @@ def local_maxima(
 
 
 def separate(posterior: Posterior, points: Sequence[Array]) -> list[Array]:
-    """Keep the highest of each group of points that no valley divides, highest first."""
+    """Keep the points that a chain would not reach from a higher one, highest first."""
     points = [point for point in points if posterior(point) > -np.inf]
-    return sorted((points[i] for i in set(summit_of_each(posterior, points))), key=posterior)[::-1]
+    summits = set(summit_of_each(posterior, points, _DIP))
+    return sorted((points[i] for i in summits), key=posterior)[::-1]
 
 
-def summit_of_each(posterior: Posterior, points: Sequence[Array]) -> list[int]:
+def summit_of_each(posterior: Posterior, points: Sequence[Array], dip: float = VALLEY) -> list[int]:
     """Give for each point the index of the highest one that no valley divides it from.
 
-    Points are joined along straight lines, from the highest pass down.
+    A valley lies `VALLEY` below the higher side, and `dip` below the lower. Points are joined
+    along straight lines, from the highest pass down.
     """
     heights = list(map(posterior, points))
     passes = {
@@ -71,7 +75,8 @@ def summit_of_each(posterior: Posterior, points: Sequence[Array]) -> list[int]:
     summits = list(range(len(points)))
     for (i, j), height in sorted(passes.items(), key=lambda item: -item[1]):
         lower, higher = sorted((summits[i], summits[j]), key=heights.__getitem__)
-        if not min(height, heights[i], heights[j]) < heights[lower] - _VALLEY:
+        floor = min(heights[higher] - VALLEY, heights[lower] - dip)
+        if not min(height, heights[i], heights[j]) < floor:
             summits = [higher if each == lower else each for each in summits]
     return summits
 

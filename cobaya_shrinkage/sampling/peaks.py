@@ -11,7 +11,7 @@ from ..numerics.regions import contiguous, thinned
 from .maxima import summit_of_each
 from .peak_mixture import PeakMixture
 
-_COMPARED_DRAWS = 300
+_COMPARED_DRAWS, _STEPPING_STONES = 300, 30
 _LEAST_LISTED_SHARE = 0.005
 
 
@@ -24,13 +24,21 @@ class Peak(NamedTuple):
 
 
 def is_reached(
-    posterior: Posterior, peaks: Sequence[Array], point: Array, rng: np.random.Generator
+    posterior: Posterior,
+    peaks: Sequence[Array],
+    point: Array,
+    height: float,
+    rng: np.random.Generator,
 ) -> bool:
-    """Say whether steps that are learnt from `peaks` propose a point about as often as it needs."""
+    """Say whether steps that are learnt from `peaks` propose a point about as often as it needs.
+
+    Its `height` is ln P, which may be known better than an emulated `posterior` has it.
+    """
     points = np.vstack([point, thinned(np.concatenate(peaks), _COMPARED_DRAWS)])
     proposed = np.logaddexp.reduce(PeakMixture(posterior, peaks, rng).log_terms(points))
-    neglect = list(map(posterior, points)) - proposed
-    return bool(-np.inf < neglect[0] < np.quantile(neglect[1:].clip(-1e300), 0.98) + 1)
+    neglect = [height, *map(posterior, points[1:])] - proposed
+    usual = np.quantile(neglect[1:].clip(-1e300), 0.98)
+    return bool(posterior(point) > -np.inf and neglect[0] < usual + 1)
 
 
 def peaks_of_chain(
@@ -46,6 +54,10 @@ def peaks_of_chain(
     """
     mixture = PeakMixture(posterior, peaks, rng)
     summits = np.array(summit_of_each(posterior, list(mixture.centres)))
+    if len(set(summits)) > 1:
+        # Straight lines leave a curved ridge, unless they are short.
+        stones = [*mixture.centres, *thinned(points, _STEPPING_STONES)]
+        summits = np.array(summit_of_each(posterior, stones))
     labels, found = summits[mixture.log_terms(points).argmax(axis=0)], []
     for label in np.unique(labels):
         own, shares = (

@@ -15,7 +15,7 @@ from .search import rounded
 
 # The share of a table's variation over the prior that the rough emulator may fail to follow.
 _GOOD_ENOUGH, _USELESS = 0.2, 0.5
-_MOST_SCOUTS = 200
+_LEAST_SCOUTS, _MOST_SCOUTS = 32, 256
 _ROUNDS_OF_TESTS, _LOWER_ONES_TESTED = 3, 3
 
 
@@ -29,7 +29,7 @@ def scout(calls: ExactCalls, emulated: EmulatedModel, start: Array, seed: int) -
     # The first coordinates of the sequence are spread most evenly.
     points[:, slow] = posterior.from_quantiles(cube[:, np.argsort(_slow_first(emulated))])[:, slow]
     allowed = [point for point in points if posterior.log_prior(point) > -np.inf]
-    count = 8 + 3 * len(slow)
+    count = max(_LEAST_SCOUTS, 8 + 3 * len(slow))
     while True:
         say(f"Searching the prior for peaks, with {count} exact calls.")
         scouts = [call for call in calls.at(allowed[:count], may_fail=True) if call.tables]

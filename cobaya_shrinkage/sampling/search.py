@@ -11,6 +11,7 @@ from ..emulation.exact_calls import ExactCalls
 from ..emulation.surrogate import Tangent
 from ..model.peak import Posterior, climb, conditional_widths
 from ..numerics.differences import within
+from ..output.progress import say
 
 _MOST_STEPS = 25
 # In ln posterior: a third of a standard deviation.
@@ -46,6 +47,7 @@ def best_fit(calls: ExactCalls, emulated: EmulatedModel, start: Call, free: Sequ
             reach = 2 * reach
         if reached > height:
             point, height = new, reached
+            say(f"Climbing: ln P = {height:.1f} after {calls.made} exact calls.")
             tangents = _tangents(calls, emulated, trial, widths)
     emulated.use(tangents)
     return point

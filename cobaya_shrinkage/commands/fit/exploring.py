@@ -9,11 +9,11 @@ import numpy as np
 from ...common.arrays import Array
 from ...emulation.emulated_model import EmulatedModel
 from ...emulation.exact_calls import ExactCalls
-from ...emulation.verification import Emulator
+from ...emulation.verification import Emulator, overlooked
 from ...model.peak import climb
 from ...output.progress import stage
 from ...plugin.parameters import alpha_name
-from ...sampling.maxima import MOST_CLIMBS, NEGLIGIBLE, local_maxima, log_mass
+from ...sampling.maxima import MOST_CLIMBS, NEGLIGIBLE, VALLEY, local_maxima, log_mass
 from ...sampling.peaks import is_reached
 from ...sampling.pilot import gaussian_draws, highest_of
 from ...sampling.scouting import scout, tested
@@ -57,7 +57,10 @@ class Explorer:
             return [best.point], "the model varies too quickly, or fails too often, over its prior"
         found, is_complete = local_maxima(posterior, start, self.free, seed)
         if self.plan.emulates and found:
-            found = tested(self.calls, self.emulated, found, self.free)
+            # Such as the call at `ref`, if that lies on a narrow peak.
+            least = posterior(found[0]) - NEGLIGIBLE
+            missed = overlooked(self.emulated, self.calls.known, least, VALLEY)[:1]
+            found = [*tested(self.calls, self.emulated, found, self.free), *missed]
         elif len(found) > 1:
             masses = np.array([log_mass(posterior, each) for each in found])
             found = [found[i] for i in np.argsort(-masses) if masses[i] > masses.max() - NEGLIGIBLE]
@@ -86,12 +89,14 @@ class Explorer:
         """Give a first guess at the peak around a maximum, unless it is slight or among `peaks`."""
         posterior = self.emulated.posterior
         self.emulated.use(emulator)
-        if is_reached(posterior, peaks, maximum, rng):
+        made = [x for x in self.calls.known if x.tables and np.array_equal(x.point, maximum)]
+        height = self.emulated.height_of(made[0]) if made else posterior(maximum)
+        if is_reached(posterior, peaks, maximum, height, rng):
             return None
         largest = max(log_mass(posterior, highest_of(posterior, draws)) for draws in peaks)
         best = self.best_fit_from(maximum)
         if best is None or log_mass(posterior, best) < largest - NEGLIGIBLE:
             return None
-        draws = gaussian_draws(posterior, best, rng)
+        draws, height = gaussian_draws(posterior, best, rng), posterior(best)
         self.emulated.use(emulator)
-        return None if is_reached(posterior, peaks, best, rng) else draws
+        return None if is_reached(posterior, peaks, best, height, rng) else draws

@@ -12,7 +12,14 @@ from ...common.errors import InputError, listing
 from ...emulation.emulated_model import EmulatedModel, OutOfCalls
 from ...emulation.exact_calls import ExactCalls
 from ...emulation.slow_parts import SLOW
-from ...emulation.verification import CALLS_TO_VERIFY, TOLERANCE, Emulator, Verdict, verify
+from ...emulation.verification import (
+    CALLS_TO_VERIFY,
+    TOLERANCE,
+    Emulator,
+    Verdict,
+    overlooked,
+    verify,
+)
 from ...emulation.workers import Input, model_of
 from ...emulation.workspace import Workspace
 from ...model import missing_derivatives
@@ -20,6 +27,7 @@ from ...model.chains import load_chain
 from ...numerics.regions import thinned
 from ...output.progress import say, stage, time_by_stage
 from ...sampling.chains import ChainTask, mcmc_options, sample
+from ...sampling.maxima import VALLEY
 from ...sampling.peak_mixture import PeakMixture
 from ...sampling.peaks import described_peaks, peaks_of_chain
 from ...sampling.pilot import MOST_DRAWS, gaussian_draws, pilot
@@ -222,7 +230,7 @@ class Fit:
             return
         remedy = "If the theory has numerical noise, raise its accuracy. Otherwise narrow"
         if verdict.failures:
-            remedy = "To go on, narrow"
+            remedy = "To go on, exclude those points by a cut in the `prior` block, or narrow"
         elif trainer.calls_left < 1:
             remedy = "Raise --max-calls, or narrow"
         raise InputError(
@@ -234,10 +242,13 @@ class Fit:
     def _sample_and_verify(self, emulator: Emulator) -> Verdict:
         """The chain then takes the place of the pilots, for any further training."""
         if self.calls.left < CALLS_TO_VERIFY:
+            least = CALLS_TO_VERIFY + CALLS_TO_START
+            remedy = "Run the same command again"
+            if self.calls.most < least:
+                remedy = f"Raise --max-calls to at least {least}, and run again"
             raise InputError(
                 f"The emulator is trained, and verifying it takes {CALLS_TO_VERIFY} more exact "
-                "calls in one run. Raise --max-calls to at least "
-                f"{CALLS_TO_VERIFY + CALLS_TO_START}, and run again: the stored calls are kept."
+                f"calls in one run. {remedy}: the stored calls are kept."
             )
         chain, progress = self._sample(emulator, exact=False), self.workspace.progress
         mixture = PeakMixture(self.emulated.posterior, progress.peaks, self._rng())
@@ -246,7 +257,17 @@ class Fit:
                 progress.peaks[peak] = thinned(points, MOST_DRAWS)
         say(f"Verifying the emulator on the chain, with {CALLS_TO_VERIFY} exact calls.")
         with stage("verifying"):
-            return verify(self.calls, self.emulated, emulator, chain)
+            verdict = verify(self.calls, self.emulated, emulator, chain)
+            if verdict.passes():
+                self._doubt_if_overlooked(chain)
+        return verdict
+
+    def _doubt_if_overlooked(self, chain: Array) -> None:
+        """Note if an exact call lies on a peak that the emulator smooths away."""
+        emulated, progress = self.emulated, self.workspace.progress
+        typical = float(np.median([emulated.posterior(point) for point in thinned(chain, 100)]))
+        if not progress.doubt and overlooked(emulated, self.calls.known, typical, VALLEY):
+            progress.doubt = "some exact calls fit far better than the emulator says"
 
     def _sample(self, emulator: Emulator, exact: bool) -> Array:
         """Run a chain on each rank, and give all their points of equal weight."""

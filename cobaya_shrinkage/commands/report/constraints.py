@@ -5,6 +5,7 @@ from functools import partial
 
 from getdist.types import ParamLimit
 
+from ...common.arrays import Array
 from ...model.chains import Chain
 from ...output.files import text_table
 from ...output.labels import latex_fallbacks, latex_symbol, latex_text
@@ -18,7 +19,7 @@ def constraints_text(chain: Chain, truth: Mapping[str, float]) -> str:
     for name in chain.shown:
         parameter = statistics.parWithName(name)
         spelled = partial(to_precision_of, error=parameter.err, centre=parameter.mean)
-        limits = [_limit(limit, spelled) for limit in parameter.limits[:2]]
+        limits = [_limit(limit, chain.samples[name], spelled) for limit in parameter.limits[:2]]
         estimate = with_error(parameter.mean, parameter.err)
         row = [name, estimate, *limits, f"{chain.effective_samples(name):.0f}"]
         if truth:
@@ -32,8 +33,9 @@ def constraints_text(chain: Chain, truth: Mapping[str, float]) -> str:
     return text_table(rows, [*headers, "truth"] if truth else headers) + "".join(notes)
 
 
-def _limit(limit: ParamLimit, spelled: Callable[[float], str]) -> str:
-    lower, upper = spelled(limit.lower), spelled(limit.upper)
+def _limit(limit: ParamLimit, values: Array, spelled: Callable[[float], str]) -> str:
+    # GetDist smooths past the last row where it knows no bound, as for a derived amplitude.
+    lower, upper = spelled(max(limit.lower, values.min())), spelled(min(limit.upper, values.max()))
     spellings = {"two": f"{lower} to {upper}", ">": f"< {upper}", "<": f"> {lower}"}
     return spellings.get(limit.limitTag(), "unconstrained")
 

@@ -23,6 +23,7 @@ from ...output.numbers import number, with_error
 from ...plugin.parameters import alpha_name, quad_name
 from ...stats.alpha_prior import Beta, power_at_one
 from ...stats.calibration.goodness import Goodness, fitted_templates, goodness_of_fit, hotelling
+from ...stats.covariance.shrunk import ShrunkCovariance
 from ...stats.forms import make_form
 from ...stats.likelihood.residual_likelihood import Calibrated, FixedAlpha
 from . import plots
@@ -151,7 +152,19 @@ class Diagnostics:
         errors = np.sqrt(alpha * shrunk.sample.variances + (1 - alpha) * shrunk.target.variances)
         goodness = goodness_of_fit(shrunk, alpha, residual, np.hstack(columns))
         plot_fit(observed, instance.kind, prediction, errors, goodness, Path(f"{self.stem}_fit"))
+        if goodness and goodness.p_value >= _POOR_FIT:
+            self._check_best_row(shrunk, alpha, observed.data - prediction)
         return goodness
+
+    def _check_best_row(self, shrunk: ShrunkCovariance, alpha: float, residual: Array) -> None:
+        """Warn if the best row fits worse than the true parameters would."""
+        as_it_is = goodness_of_fit(shrunk, alpha, residual, np.zeros((len(residual), 1)))
+        if as_it_is and as_it_is.p_value < _POOR_FIT:
+            self.warnings.append(
+                f"The model could fit the data, but the chain's best row does not (p = "
+                f"{number(as_it_is.p_value, 2)}). A prior or another likelihood holds it away from "
+                "them. Look for a parameter at the edge of its prior, or far from its centre."
+            )
 
     def _check_priors_after_post(self, instance: Instance) -> None:
         """Warn if `post` changed priors, but kept a ln L that was calibrated under the old ones."""
@@ -197,7 +210,8 @@ class Diagnostics:
         if goodness.p_value < _POOR_FIT:
             self.warnings.append(
                 f"The fit is poor (p = {number(goodness.p_value, 2)}): the model or the mocks do "
-                "not describe the data, and the constraints should not be trusted."
+                "not describe the data, unless the chain has missed a better fit. The constraints "
+                "should not be trusted."
             )
         if goodness.p_value > 1 - _POOR_FIT / 10:
             self.warnings.append("The fit is too good: check `covariance_scale` and the mocks.")

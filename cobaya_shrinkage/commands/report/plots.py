@@ -70,7 +70,9 @@ def plot_lensing(chains: Sequence[Chain], truth: Mapping[str, float], stem: Path
     for name, mark in zip(drawn[0][1], (plotter.add_x_marker, plotter.add_y_marker), strict=True):
         if name in truth:
             mark(truth[name])
-    plotter.get_axes().set(xlabel=r"$\Omega_\mathrm{m}$", ylabel="$S_8$")
+    axes = plotter.get_axes()
+    axes.set(xlabel=r"$\Omega_\mathrm{m}$", ylabel="$S_8$")
+    axes.set_xlim(left=max(axes.get_xlim()[0], 0))
     if len(chains) > 1:
         labels = [figure_text(chain.label) for chain, _ in drawn]
         plotter.add_legend(labels, "lower center", legend_ncol=2, bbox_to_anchor=(0.5, 1))

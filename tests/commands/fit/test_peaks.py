@@ -74,3 +74,49 @@ def test_a_prior_too_wide_to_search_is_admitted_and_narrowing_it_helps(capsys):
     assert fit("--force") == 0
     assert "may have missed" not in capsys.readouterr().out
     assert chain_mean(lambda x: x["r"]) == pytest.approx(147, abs=0.2)
+
+
+def resonance(width):
+    """A broad, mediocre fit around a = -1, and a narrow, better one at a = 2.5."""
+    narrow = f"0.98 * np.exp(-(((a - 2.5) / {width}) ** 2) / 2)"
+    return f"np.where(X < 0.16, {narrow} - 0.98, (a + 1) / 5.8)"
+
+
+@pytest.mark.parametrize(
+    ("width", "ref", "seconds"),
+    [
+        (0.1, -1, 0),
+        pytest.param(0.1, -1, SLOW, marks=slow),
+        pytest.param(0.02, 2.5, SLOW, marks=slow),
+    ],
+)
+def test_a_broad_peak_and_a_narrow_one_with_a_shallow_valley(width, ref, seconds, capsys):
+    model = resonance(width)
+    write_model(model, {"a": 0.0}, {"a": {"prior": [-5, 5], "ref": ref, "proposal": 0.01}}, seconds)
+    np.save("data", np.zeros(30))
+    nodes, weights = weights_on_grid(model, a=np.linspace(-5, 5, 20001))
+    right = weights[nodes["a"] < 2].sum()
+    assert 0.1 < right < 0.9 and fit() == 0
+    assert chain_mean(lambda x: x["a"] < 2) == pytest.approx(right, abs=0.05)
+    assert "may have missed" not in capsys.readouterr().out
+
+
+@slow
+def test_a_peak_that_the_search_passes_over_and_the_emulator_smooths_is_admitted(
+    monkeypatch, capsys
+):
+    monkeypatch.setattr("cobaya_shrinkage.commands.fit.exploring.overlooked", lambda *_: [])
+    params = {"a": {"prior": [-5, 5], "ref": 2.5, "proposal": 0.01}}
+    write_model(resonance(0.02), {"a": 0.0}, params, SLOW)
+    np.save("data", np.zeros(30))
+    assert fit() == 0
+    assert "as some exact calls fit far better than the emulator says" in capsys.readouterr().out
+
+
+@slow
+def test_a_ring_is_one_peak(capsys):
+    params = {name: {"prior": [-5, 5], "ref": 1.4} for name in "ab"}
+    write_model("2 * np.hypot(a, b) + 0 * X", {"a": 2.0, "b": 0.0}, params)
+    assert fit() == 0
+    assert chain_mean(lambda x: x["a"] > 0) == pytest.approx(0.5, abs=0.05)
+    assert not listed_shares(capsys.readouterr().out)

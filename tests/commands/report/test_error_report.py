@@ -68,3 +68,13 @@ def test_a_weak_bump_is_too_non_linear_for_the_calibration(in_tmp, rng, height, 
     assert ratio_of("t0", result.text) == pytest.approx(1, abs=0.1)
     assert f"differ by up to about {(2 * 120) ** -0.5:.0%}," in result.text
     assert "where held-out mocks are most probable" in result.text
+
+
+@pytest.mark.parametrize(("lowest", "warns"), [(3.0, True), (0.0, False)])
+def test_a_prior_that_holds_the_fit_from_the_data_is_warned_of(lowest, warns, in_tmp, rng):
+    problem = line_in(40, 0.3)
+    params = {"t0": {"prior": [lowest, 30], "ref": lowest + 0.1, "proposal": 0.1}}
+    file = linear_input(in_tmp, problem.design[:, :1], problem.noise(400, rng), params)
+    found = reported(in_tmp, file).warnings
+    assert any("holds it away from them" in each for each in found) == warns
+    assert not any("fit is poor" in each for each in found)
