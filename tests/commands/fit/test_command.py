@@ -227,7 +227,8 @@ def test_a_killed_run_goes_on_from_its_calls_on_two_cores(monkeypatch, capsys):
     ) as job:
         deadline = time.monotonic() + 300
         while job.poll() is None and time.monotonic() < deadline:
-            if Path("calls.log").exists() and len({call[0] for call in logged_calls()[-9:]}) > 1:
+            has_stored = len(list(Path("chains/run_fit/calls").glob("*.npz"))) > 5
+            if has_stored and len({call[0] for call in logged_calls()[-9:]}) > 1:
                 break
             time.sleep(0.05)
         job.send_signal(signal.SIGKILL)
