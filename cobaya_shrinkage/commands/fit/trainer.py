@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,7 +22,7 @@ from ...sampling.pilot import pilot
 PILOT_SAMPLES = 100
 _MOST_ROUNDS = 15
 # The scatter in ln L falls about as this power of the number of calls.
-_POWER = -2.5
+_POWER, _SLOWEST_POWER = -2.5, -0.8
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 1.7
 # In ln L. If training changes the posterior by less, the last pilot chain still describes it.
 _SMALL_CHANGE = 0.4
@@ -70,9 +71,11 @@ class Trainer:
         """Train around a peak, on at least `growth` times the calls that it has so far."""
         peaks, futile, last = self.workspace.progress.peaks, 0, math.inf
         count = max(training.first_count(self.emulated), growth * len(self._near(peaks[peak])))
+        history: list[tuple[int, float]] = []
         while True:
             self.verdict = verdict = self._round(peak, round(count))
             near = len(self._near(peaks[peak]))
+            history.append((near, verdict.error))
             futile = futile + 1 if verdict.error > 0.8 * last and not verdict.at_edge else 0
             needed = near * (max(verdict.error, self.aim) / (0.9 * self.aim)) ** (-1 / _POWER)
             count, last = np.clip(needed, _LEAST_GROWTH * near, _MOST_GROWTH * near), verdict.error
@@ -82,7 +85,7 @@ class Trainer:
                 return verdict
             if verdict.failures or futile == _MOST_FUTILE_ROUNDS or not self.can_go_on:
                 return verdict
-            more = max(min(needed, 4 * near), count) - near + CALLS_TO_VERIFY
+            more = max(calls_foreseen(history, self.aim), count) - near + CALLS_TO_VERIFY
             seconds = more * self.calls.seconds_each + self._chain_seconds
             say(
                 f"Training again, as {verdict}; the aim is {self.aim}. About {more:.0f} calls and "
@@ -131,6 +134,18 @@ class Trainer:
             return np.full(len(draws), np.nan)
         self.emulated.use(_joined([self._surrogates[peak]]))
         return np.array(list(map(self.emulated.posterior, draws)))
+
+
+def calls_foreseen(history: Sequence[tuple[int, float]], aim: float) -> float:
+    """Foresee the calls in all that bring the error to `aim`, from each round's calls and error.
+
+    The error is taken to go on falling as it has over the last three rounds.
+    """
+    (earlier, was), (now, error) = history[-3:][0], history[-1]
+    power = _POWER
+    if now > earlier and 0 < error < math.inf and 0 < was < math.inf:
+        power = np.clip(math.log(error / was) / math.log(now / earlier), _POWER, _SLOWEST_POWER)
+    return now * min(max(error / aim, 1) ** (-1 / power), 4)
 
 
 def _joined(of_peaks: list[training.Surrogates]) -> Emulator:
