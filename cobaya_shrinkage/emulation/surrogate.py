@@ -15,6 +15,9 @@ from ..predictions.base.kind import Tabulation
 
 # The likelihood is zero this far outside the trained region, where a surrogate may do anything.
 _WALL = 1.5
+# Far from all calls a process may run away, and the prediction overflow. So a component is held
+# to this many times its largest at any call.
+_WILDEST = 10
 # A principal component is dropped if it varies this much less than the first.
 _NEGLIGIBLE = 3e-5
 _MOST_COMPONENTS = 100
@@ -120,7 +123,12 @@ class Surrogate:
 
     def components(self, point: Array) -> Array:
         """Give the table's principal components at a point."""
-        return self.process(self.frame.whiten(_logged(point, self.log_inputs)))
+        found = self.process(self.frame.whiten(_logged(point, self.log_inputs)))
+        return found.clip(-self._limits, self._limits)
+
+    @cached_property
+    def _limits(self) -> Array:
+        return np.asarray(_WILDEST * np.abs(self.exact).max(axis=0))
 
     def erring(self, point: Array, call: int) -> Tabulation:
         """Give the table at a point, with the error that it has at a call which is left out."""

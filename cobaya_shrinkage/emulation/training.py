@@ -3,8 +3,10 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import compress
 
 import numpy as np
+from scipy.stats import chi2
 
 from ..common.arrays import Array
 from ..numerics.regions import Region, contiguous, thinned
@@ -84,6 +86,32 @@ def train(emulated: EmulatedModel, near: Sequence[Call], draws: Array) -> Surrog
         furthest_draw = rough.region.radii(draws[:, columns]).max()
         surrogates[name] = rough.reaching(min(_MARGIN * furthest_call, _SPREAD * furthest_draw))
     return surrogates
+
+
+def train_on_best_calls(
+    emulated: EmulatedModel, near: Sequence[Call], draws: Array, temperature: float
+) -> tuple[Surrogates, Sequence[Call]]:
+    """Train on all calls `near` the `draws`, or on those that fit well if that errs less.
+
+    The ellipsoid around a curved posterior holds extreme cosmologies, where a theory is not smooth.
+    Give the surrogates, and the calls that they rest on.
+    """
+    whole = train(emulated, near, draws)
+    heights = np.array([emulated.height_of(call) for call in near])
+    # As far as ln P falls where the calls are spread around a Gaussian posterior.
+    fall = _SPREAD**2 * chi2.isf(1e-3, len(emulated.slow)) + draws.shape[1] - len(emulated.slow)
+    floor = heights.max() - temperature * fall / 2
+    is_kept, halfway = heights > floor, (floor + heights.max()) / 2
+    while first_count(emulated) <= is_kept.sum() < len(near):
+        kept = list(compress(near, is_kept))
+        emulated.use(part := train(emulated, kept, draws))
+        # Without its call, such a place might become a false peak.
+        is_raised = np.array([emulated.posterior(call.point) for call in near]) > halfway
+        if not (is_raised & ~is_kept).any():
+            choices = (whole, near), (part, kept)
+            return min(choices, key=lambda choice: held_out_scatter(emulated, *choice, draws))
+        is_kept |= is_raised
+    return whole, near
 
 
 def held_out_scatter(

@@ -109,7 +109,10 @@ class Trainer:
             return Verdict(0.0, failures=max(count - len(near), 1))
         with stage("training"):
             before = self._heights(peak)
-            surrogates = self._surrogates[peak] = training.train(emulated, near, peaks[peak])
+            surrogates, used = training.train_on_best_calls(
+                emulated, near, peaks[peak], self.temperature
+            )
+            self._surrogates[peak] = surrogates
             with np.errstate(invalid="ignore"):
                 has_moved = not np.std(self._heights(peak) - before) < _SMALL_CHANGE
             if has_moved or (self.verdict and self.verdict.at_edge):
@@ -122,7 +125,7 @@ class Trainer:
                     (time.monotonic() - began) * EFFECTIVE_SAMPLES / PILOT_SAMPLES / 3
                 )
                 self.workspace.save()
-            scatter = training.held_out_scatter(emulated, surrogates, near, peaks[peak])
+            scatter = training.held_out_scatter(emulated, surrogates, used, peaks[peak])
         self._rounds += 1
         beyond = (depths_in(_joined([surrogates]), emulated, peaks[peak]) > 1).mean()
         return Verdict(beyond, failures_among(peaks[peak], emulated, self.calls.known), 0, scatter)

@@ -64,7 +64,7 @@ class LightCone:
     def tabulate(self, provider: Provider, ells: Array) -> Tabulation:
         """Tabulate the theory's present cosmology.
 
-        With f the transverse distance, `log_power` is ln(P / f^2) at k = (l + 1/2) / f, in a row
+        With f the transverse distance, `power` is P / f^2 at k = (l + 1/2) / f, in a row
         for each of `ells`. The rows of `background` are ln f, df/dchi, ln(H / c) and the logarithm
         of the growth factor. `matter` has Omega_m and Omega_m (H0 / c)^2.
         """
@@ -80,7 +80,8 @@ class LightCone:
         log_power += shape.ev(known, last, dy=1) * (log_k - last).clip(0)
         log_hubble = CubicSpline(z, np.log(hubble))(self.nodes)
         return {
-            "log_power": log_power - 2 * np.log(distance),
+            # Not its logarithm, as an emulator takes that itself.
+            "power": np.exp(log_power) / distance**2,
             "background": np.array([np.log(distance), opening, log_hubble, log_growth]),
             "matter": provider.get_param("omegam") * np.array([1, hubble[0] ** 2]),
         }
@@ -91,7 +92,7 @@ class LightCone:
         return k[0] > 2 * self._k[0] or z.min() > _NEAR or z.max() < min(depth, self._z_power[-1])
 
     def doubts(self, provider: Provider, ells: Array, table: Tabulation) -> dict[str, Array]:
-        """Estimate the error of `log_power` beyond and between the nodes of the theory's P(k, z).
+        """Estimate the error of ln P beyond and between the nodes of the theory's P(k, z).
 
         Each is keyed by a message that gives the range and the remedy. The factors are about the
         errors of CAMB's spectra, with Halofit and HMcode, where their range is cut.

@@ -70,7 +70,7 @@ class Limber:
         density = shells.shares / depths
         kernels = np.where(self._is_shear, lensing + aligned * density, density)
         weights = kernels[self._pairs[:, 0]] * (kernels * depths)[self._pairs[:, 1]]
-        return (shells.basis.T @ weights.T).T @ self._spline.c @ np.exp(table["log_power"]).T
+        return (shells.basis.T @ weights.T).T @ self._spline.c @ table["power"].T
 
     def _shells(self, shifts: Sequence[float]) -> _Shells:
         moved = list(zip(self._tracers, shifts, strict=True))

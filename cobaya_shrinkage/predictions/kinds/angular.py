@@ -181,7 +181,7 @@ class Angular(OnAngularBins):
         alignment = -1.0 if self._alignment else 0.0
 
         def predicted(change: Array | float) -> Array:
-            changed = {**table, "log_power": table["log_power"] + change}
+            changed = {**table, "power": table["power"] * np.exp(change)}
             both = np.zeros(len(farthest)), np.clip(farthest, 0, None)
             spectra = [self._limber.spectra(changed, x.tolist(), alignment, 0.0) for x in both]
             return np.array([self._to_bins @ each.ravel() for each in spectra])
