@@ -108,8 +108,10 @@ def train_on_best_calls(
         # Without its call, such a place might become a false peak.
         is_raised = np.array([emulated.posterior(call.point) for call in near]) > halfway
         if not (is_raised & ~is_kept).any():
-            choices = (whole, near), (part, kept)
-            return min(choices, key=lambda choice: held_out_scatter(emulated, *choice, draws))
+            error = held_out_scatter(emulated, part, kept, draws)
+            if error < held_out_scatter(emulated, whole, near, draws):
+                return part, kept
+            break
         is_kept |= is_raised
     return whole, near
 
