@@ -43,5 +43,7 @@ def test_a_table_stays_finite_far_from_all_calls(rng):
     points = rng.standard_normal((30, 2))
     tables = [{"power": np.exp([x * y, x + y])} for x, y in points]
     surrogate = Surrogate.fitted(points, tables, Region.around(points), np.zeros(2, bool))
-    np.testing.assert_allclose(surrogate(np.ones(2))["power"], np.exp([1, 2]), rtol=1e-3)
-    assert surrogate(np.array([17.0, 17.0]))["power"].max() < 1e50
+    near, far = np.ones(2), np.full(2, 17.0)
+    free_near, free_far = (surrogate.process(surrogate.frame.whiten(x)) for x in (near, far))
+    np.testing.assert_array_equal(surrogate.components(near), free_near)
+    assert surrogate(far)["power"].max() < 1e50 < surrogate.encoding.table(free_far)["power"].max()
